@@ -1,0 +1,85 @@
+"""Checks on arguments. Every message names the argument and what it may be."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    """Return `value` as an int from `least` to `most`."""
+    if not (_is_number(value) and least <= value <= most and value == int(value)):
+        raise ValueError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+    return int(value)
+
+
+def real(name: str, value: Any, interval: str = "(-inf, inf)", hint: str = "") -> float:
+    """Return `value` as a float within an interval written as in print, such as "(0, 1]"."""
+    low, high = (float(end) for end in interval[1:-1].split(","))
+    ends = [end for end, bracket in ((low, interval[0]), (high, interval[-1])) if bracket in "[]"]
+    if not (_is_number(value) and (low < value < high or value in ends)):
+        advice = f": {hint}" if hint else ""
+        raise ValueError(f"{name} must be a number in {interval}, not {value!r}{advice}")
+    return float(value)
+
+
+def period(name: str, value: Any) -> float:
+    """Return a sampling period in seconds."""
+    return real(name, value, "(0, inf)", "it is the sampling period in seconds")
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return `value` if it is among `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value
+
+
+def some_of(name: str, values: str | Iterable[str] | None, choices: Collection[str]) -> list[str]:
+    """Return the distinct `values` in their order, if all are among `choices`."""
+    if values is None:
+        return []
+    listed = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    return list(dict.fromkeys(one_of(f"each of {name}", value, choices) for value in listed))
+
+
+def numeric(name: str, value: Any) -> NDArray[Any]:
+    """Return `value` as an array of real numbers, without a copy where it is one already."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O" and value is not None:
+            array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold real numbers, in rows of equal length") from error
+    if array.dtype.kind not in "fiub":
+        raise ValueError(f"{name} must hold real numbers, not {value!r:.60}")
+    return array
+
+
+def finite(name: str, value: Any) -> Array:
+    """Return a float copy of `value`, which may hold no NaN or infinity."""
+    array = numeric(name, value).astype(float)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but holds NaN or infinity")
+    return array
+
+
+def limits(name: str, value: Any) -> tuple[float, float]:
+    """Return (low, high) from a pair, from one number that stands for ±, or from None."""
+    if value is None:
+        return -math.inf, math.inf
+    pair = numeric(name, [-value, value] if _is_number(value) else value)
+    if pair.shape != (2,) or not pair[0] < pair[1]:
+        raise ValueError(f"{name} must be (low, high) with low < high, not {value!r}")
+    return float(pair[0]), float(pair[1])
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)

@@ -1,0 +1,41 @@
+"""What the two concurrent-learning laws share: a gradient step on the sample and on Ωθ = M."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from rlsblocks._checks import Array
+from rlsblocks._jit import inlined
+from rlsblocks.estimators import _diagnostics as diagnose
+from rlsblocks.estimators._base import Estimator
+from rlsblocks.estimators._factor import dot
+
+
+@inlined
+def descend(change: Array, row: Array, memory: Array, largest: float) -> float:
+    """change ← η[φe/m² − (Ωθ̂ − M)], and return η, which is half the stability bound.
+
+    `row` is [φ, e]/m, `memory` is [Ω, M − Ωθ̂] and `largest` is λmax(Ω).
+    """
+    n = memory.shape[0]
+    scale = 2.0 * dot(row[:n], row[:n]) + largest
+    gain = 1.0 / max(scale, 1e-100)
+    for output in range(change.shape[0]):
+        for i in range(n):
+            change[output, i] = gain * (row[i] * row[n + output] + memory[i, n + output])
+    return gain
+
+
+class DescentEstimator(Estimator):
+    """A law whose state has the factor `omega` and the step size `gain`, which stands for P."""
+
+    def _information(self, state: Any) -> Array:
+        return diagnose.scalar_factor(state.gain, self.n)
+
+    def _excitation(self, state: Any) -> Array:
+        return diagnose.least_eigenvalue(state.omega)
+
+    def _first_gain(self) -> Array:
+        return np.array([diagnose.CEILING])

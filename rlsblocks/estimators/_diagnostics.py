@@ -1,0 +1,76 @@
+"""Diagnostics of one factor or a stack of them, worked out only when asked for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rlsblocks._checks import Array
+
+# bdsim stops at an infinite signal, so this stands for "unbounded" everywhere.
+CEILING = 1e100
+
+
+def weights(factor: Array) -> Array:
+    return np.diagonal(factor, axis1=-2, axis2=-1)
+
+
+def scalar_factor(gain: Array, n: int) -> Array:
+    """The factor of P = gain·I, for laws that have a step size in place of a covariance."""
+    return np.eye(n) / gain[..., None]
+
+
+def covariance(factor: Array) -> Array:
+    root = _inverse_root(factor)
+    return np.clip(root @ root.swapaxes(-1, -2), -CEILING, CEILING)
+
+
+def variances(factor: Array) -> Array:
+    """The diagonal of the covariance."""
+    return np.minimum((_inverse_root(factor) ** 2).sum(axis=-1), CEILING)
+
+
+def cov_max(factor: Array) -> Array:
+    return np.minimum(_squared_norm(_inverse_root(factor)), CEILING)
+
+
+def cov_min(factor: Array) -> Array:
+    root = np.sqrt(weights(factor))[..., None] * _unit_triangle(factor)
+    return 1.0 / np.maximum(_squared_norm(root), 1.0 / CEILING)
+
+
+def cov_cond(factor: Array) -> Array:
+    largest = cov_max(factor)
+    return np.where(largest < CEILING, np.minimum(largest / cov_min(factor), CEILING), CEILING)
+
+
+def least_eigenvalue(factor: Array) -> Array:
+    """Found through the inverse, which keeps its relative accuracy however small it is."""
+    largest = cov_max(factor)
+    return np.where(largest < CEILING, 1.0 / largest, 0.0)
+
+
+def standard_errors(factor: Array, squares: Array, freedom: Array) -> Array:
+    """√(σ²·diag P) for each output, with σ² = squares/freedom."""
+    spread = variances(factor)[..., None, :]
+    known = (freedom > 0.5)[..., None, None] & (spread < CEILING)
+    noise = np.maximum(squares, 0.0) / np.maximum(freedom, 0.5)[..., None]
+    return np.where(known, np.sqrt(noise[..., None] * spread), CEILING)
+
+
+def _unit_triangle(factor: Array) -> Array:
+    n = factor.shape[-2]
+    unit = np.triu(factor[..., :n], 1)
+    unit.reshape(*unit.shape[:-2], -1)[..., :: n + 1] = 1.0
+    return unit
+
+
+def _inverse_root(factor: Array) -> Array:
+    """C with P = CCᵀ, kept small enough to square."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        scale = np.sqrt(np.maximum(weights(factor), 0.25 / CEILING))
+        root = np.linalg.inv(_unit_triangle(factor)) / scale[..., None, :]
+    return np.fmax(np.fmin(root, CEILING), -CEILING)
+
+
+def _squared_norm(root: Array) -> Array:
+    return np.linalg.eigvalsh(root @ root.swapaxes(-1, -2))[..., -1]

@@ -1,0 +1,95 @@
+"""The latest samples of a `SwitchingRLS`, oldest first, and the search for a change among them.
+
+An entry is a row [φ, y] followed by three notes.
+"""
+
+from __future__ import annotations
+
+from rlsblocks._checks import Array
+from rlsblocks._jit import kernel
+from rlsblocks.estimators._evidence import rounding_noise, surprise
+from rlsblocks.estimators._factor import assign, clear, copy, rank
+from rlsblocks.estimators._fit import freedom, include, squares
+
+NOTES = 3
+ERROR, HELD, NUMBER = -3, -2, -1  # ERROR is scaled to have the noise's variance
+
+
+@kernel
+def drop_oldest(entries: Array, how_many: int) -> None:
+    for i in range(how_many, entries.shape[0]):
+        assign(entries[i - how_many], entries[i], 1.0)
+
+
+@kernel
+def refit(fit: Array, entries: Array, with_held: bool, spare: Array) -> None:
+    """Add entries to a fit."""
+    for i in range(entries.shape[0]):
+        if with_held or not entries[i, HELD]:
+            include(fit, entries[i, :ERROR], spare)
+
+
+@kernel
+def held_back(entries: Array, cap: float) -> tuple[int, float]:
+    """How many entries are held, and the sum of their squared errors, each up to `cap`."""
+    how_many, total = 0, 0.0
+    for i in range(entries.shape[0]):
+        if entries[i, HELD]:
+            how_many += 1
+            total += min(entries[i, ERROR] ** 2, cap)
+    return how_many, total
+
+
+@kernel
+def likeliest_start(
+    entries: Array, settled: Array, noise: float, cap: float, fit: Array, costs: Array, spare: Array
+) -> int:
+    """Where a new plant would best begin. A held sample left before that place costs up to `cap`.
+
+    Of places that fit about equally well, the latest wins: a sample of the new plant left out
+    does less harm than one of the old let in.
+    """
+    size = entries.shape[0]
+    clear(fit)
+    for i in range(size - 1, -1, -1):
+        include(fit, entries[i, :ERROR], spare)
+        costs[i] = squares(fit)
+    copy(fit, settled)
+    start, least, outliers = 0, costs[0] + squares(fit), 0.0
+    for i in range(size):
+        cost = squares(fit) + outliers + costs[i]
+        least = min(least, cost)
+        if cost <= least + 4.0 * noise:
+            start = i
+        if entries[i, HELD]:
+            outliers += min(entries[i, ERROR] ** 2, cap)
+        else:
+            include(fit, entries[i, :ERROR], spare)
+    return start
+
+
+@kernel
+def spoilt_opening(entries: Array, whole: Array, fit: Array, spare: Array) -> int:
+    """How many of a young fit's first samples to drop: they came before any could be judged."""
+    n, least = whole.shape[0] - 1, rounding_noise(whole)
+    best, most = 0, 14.0
+    clear(fit)
+    for i in range(entries.shape[0] - 1, 0, -1):
+        if entries[i, HELD]:
+            continue
+        include(fit, entries[i, :ERROR], spare)
+        degrees = freedom(fit)
+        if i <= 2 * n + 6 and degrees >= 3.0 and rank(fit[:-1]) == rank(whole[:-1]):
+            variance, gain = max(squares(fit) / degrees, least), squares(whole) - squares(fit)
+            evidence = surprise(gain, float(i), variance, degrees)
+            if evidence > most and gain > 25.0 * i * variance:
+                best, most = i, evidence
+    return best
+
+
+@kernel
+def own_noise(entries: Array, fit: Array, spare: Array) -> float:
+    """The noise variance that these entries show when fitted by themselves."""
+    clear(fit)
+    refit(fit, entries, True, spare)
+    return squares(fit) / freedom(fit)

@@ -1,0 +1,87 @@
+"""The paper's Algorithm 1: Ω and M from normalised samples, forgetting only along φ.
+
+Ω is a factor whose right-hand side is M − Ωθ̂ rather than M. That is zero on exact data once θ̂
+has converged, so rounding has nothing to accumulate on.
+"""
+
+from __future__ import annotations
+
+import math
+
+from rlsblocks._checks import Array
+from rlsblocks._jit import inlined, kernel
+from rlsblocks.estimators._engine import Sample
+from rlsblocks.estimators._factor import (
+    NEW_DIRECTION,
+    NO_NEW_DIRECTION,
+    absorb,
+    along_pivot,
+    assign,
+    copy,
+    dot,
+    forget_along,
+    full_rank,
+    rank,
+)
+
+# A φ this far below every earlier one would forget the share μ and add nothing in its place.
+NEGLIGIBLE = 1e-6
+
+
+@inlined
+def normalise(sample: Sample, theta: Array) -> None:
+    """Turn the sample's row into [φ, y − φᵀθ̂]/m, with m² = 1 + φᵀφ."""
+    phi, row = sample.phi, sample.row
+    for output in range(sample.y.size):
+        row[phi.size + output] -= dot(phi, theta[output])
+    assign(row, row, 1.0 / math.sqrt(1.0 + dot(phi, phi)))
+
+
+@inlined
+def remember(omega: Array, peaks: Array, row: Array, mu: float, scratch: Array) -> None:
+    """One pass of Algorithm 1. `scratch` has one row more than Ω."""
+    phi, spare = row[: peaks.size], scratch[-1]
+    if _negligible(peaks, phi) and mu > 0.0:
+        return
+    if widens_span(omega, row, scratch):
+        absorb(omega, row, 1.0, NEW_DIRECTION)
+    else:
+        forget_along(omega, phi, mu, spare)
+        absorb(omega, row, 1.0, NO_NEW_DIRECTION)
+
+
+@kernel
+def widens_span(omega: Array, row: Array, scratch: Array) -> bool:
+    """Whether rank(Ω + φφᵀ) > rank(Ω)."""
+    if full_rank(omega):
+        return False
+    trial, spare = scratch[:-1], scratch[-1]
+    copy(trial, omega)
+    assign(spare, row, 1.0)
+    absorb(trial, spare, 1.0, NEW_DIRECTION)
+    return rank(trial) > rank(omega)
+
+
+@kernel
+def move(theta: Array, change: Array, omega: Array) -> None:
+    """θ̂ ← θ̂ + change, and M − Ωθ̂ with it."""
+    n = omega.shape[0]
+    for output in range(theta.shape[0]):
+        estimate, made = theta[output], change[output]
+        for i in range(n):
+            moved = estimate[i] + made[i]
+            made[i] = moved - estimate[i]  # the change as rounded
+            estimate[i] = moved
+        for i in range(n):
+            if omega[i, i] > 0.0:
+                omega[i, n + output] -= along_pivot(omega, i, made)
+
+
+@inlined
+def _negligible(peaks: Array, phi: Array) -> bool:
+    """Compare entry by entry, so that the units of each do not matter."""
+    small = True
+    for i in range(phi.size):
+        peaks[i] = max(peaks[i], abs(phi[i]))
+        small &= abs(phi[i]) <= NEGLIGIBLE * peaks[i]
+    return small

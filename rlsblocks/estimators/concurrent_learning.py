@@ -1,0 +1,146 @@
+"""Concurrent learning with a stack of stored samples, after Djaneye-Boundjou and Ordóñez."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from rlsblocks._checks import Array
+from rlsblocks._jit import allocating, inlined, kernel
+from rlsblocks.estimators._base import Options
+from rlsblocks.estimators._descent import DescentEstimator, descend
+from rlsblocks.estimators._engine import Sample
+from rlsblocks.estimators._factor import (
+    NEW_DIRECTION,
+    absorb,
+    add,
+    assign,
+    clear,
+    dot,
+    expand,
+    full_rank,
+    rank,
+)
+from rlsblocks.estimators._inner import move, normalise, widens_span
+from rlsblocks.estimators._status import Status, progress
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+# A swap must gain more than rounding could.
+_WORTHWHILE = 1.0 + 1e-9
+
+
+class _Setup(NamedTuple):
+    scratch: Array
+    change: Array
+
+
+class _State(NamedTuple):
+    stack: Array  # the stored rows [φ, y − φᵀθ̂]/m
+    omega: Array
+    gain: Array
+
+
+@inlined
+def _step(setup: _Setup, state: _State, theta: Array, sample: Sample) -> Status:
+    omega, stack, n = state.omega, state.stack, sample.phi.size
+    row, memory, spare = sample.row, setup.scratch[:-1], setup.scratch[-1]
+    normalise(sample, theta)
+
+    slot = rank(omega) if widens_span(omega, row, setup.scratch) else -1
+    expand(omega, memory)
+    slot, largest = _choose_slot(memory, stack, row[:n], slot, full_rank(omega))
+    if slot >= 0:
+        assign(stack[slot], row, 1.0)
+        _rebuild(omega, stack, spare)
+        expand(omega, memory)
+
+    state.gain[0] = descend(setup.change, row, memory, largest)
+    move(theta, setup.change, omega)
+    for i in range(n):
+        for output in range(theta.shape[0]):
+            stack[i, n + output] -= dot(stack[i, :n], setup.change[output])
+    return progress(full_rank(omega))
+
+
+@kernel
+def _rebuild(omega: Array, stack: Array, spare: Array) -> None:
+    clear(omega)
+    for i in range(stack.shape[0]):
+        assign(spare, stack[i], 1.0)
+        absorb(omega, spare, 1.0, NEW_DIRECTION)
+
+
+@allocating
+def _choose_slot(
+    memory: Array, stack: Array, phi: Array, free_slot: int, full: bool
+) -> tuple[int, float]:
+    """Return the slot for φ, or −1, and λmax(Ω) once it is stored.
+
+    Each swap is a rank-one change of Ω + φφᵀ, so one decomposition serves them all.
+    """
+    n = phi.size
+    joined = memory[:, :n].copy()
+    if full or free_slot >= 0:
+        for i in range(n):
+            add(joined[i], phi, phi[i])
+    values, vectors = np.linalg.eigh(joined)
+    if not full:
+        return free_slot, values[-1]
+    best, best_ratio, largest, removed = -1, 0.0, 0.0, np.empty(n)
+    for slot in range(-1, n):
+        leaving = phi if slot < 0 else stack[slot, :n]
+        for i in range(n):
+            removed[i] = dot(vectors.T[i], leaving) ** 2
+        low = _eigenvalue_after(values, removed, 0.0, values[0])
+        if slot >= 0 and n > 1 and low <= best_ratio * values[-2]:
+            continue
+        high = _eigenvalue_after(values, removed, values[-2] if n > 1 else 0.0, values[-1])
+        if slot < 0 or low > best_ratio * high * _WORTHWHILE:
+            best, best_ratio, largest = slot, low / high, high
+    return best, largest
+
+
+@kernel
+def _eigenvalue_after(values: Array, removed: Array, low: float, high: float) -> float:
+    """The eigenvalue of diag(values) − vvᵀ between `low` and `high`, where removed = v²."""
+    for _ in range(60):
+        middle = 0.5 * (low + high)
+        if not low < middle < high:
+            break
+        secular = 1.0
+        for i in range(values.size):
+            secular -= removed[i] / (values[i] - middle)
+        low, high = (middle, high) if secular > 0.0 else (low, middle)
+    return high
+
+
+class ConcurrentLearning(DescentEstimator):
+    """Concurrent learning: gradient descent on the present sample and on n stored ones.
+
+    ::
+
+        θ̂ ← θ̂ + η[φe/m² − (Ωθ̂ − M)]
+        η = m²/(2φᵀφ + λmax(Ω)·m²),  m² = 1 + φᵀφ,  e = y − φᵀθ̂
+
+    Ω and M sum φφᵀ/m² and φy/m² over the stored samples. A sample is stored while it raises the
+    rank of Ω; after that it takes the slot that most improves λmin/λmax, if any does. This is a
+    reconstruction. Without noise ‖θ̂ − θ‖ never grows. The covariance reported is η·I.
+
+    Parameters
+    ----------
+    n : int
+        The number of parameters.
+    **options
+        `theta0`, `lower`, `upper`, `dead_zone` and `outputs`; see `Estimator`.
+    """
+
+    def __init__(self, n: int, **options: Unpack[Options]) -> None:
+        super().__init__(n, **options)
+        self._start(
+            _step,
+            _Setup(self._rows(self.n + 1), np.zeros_like(self._theta0)),
+            _State(self._rows(self.n), self._rows(self.n), self._first_gain()),
+        )

@@ -1,0 +1,80 @@
+"""Dynamic regressor extension and mixing."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from rlsblocks import _checks as check
+from rlsblocks._checks import Array
+from rlsblocks._jit import inlined
+from rlsblocks.estimators._base import Estimator, Options, forgetting_factor
+from rlsblocks.estimators._engine import Sample
+from rlsblocks.estimators._factor import NEW_DIRECTION, absorb, add, fade, full_rank, solve
+from rlsblocks.estimators._status import Status
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class _Setup(NamedTuple):
+    lam: float
+    log_gamma: float
+    target: Array
+
+
+class _State(NamedTuple):
+    information: Array
+
+
+@inlined
+def _step(setup: _Setup, state: _State, theta: Array, sample: Sample) -> Status:
+    omega = state.information
+    fade(omega, setup.lam)
+    absorb(omega, sample.row, 1.0, NEW_DIRECTION)
+    if not full_rank(omega):
+        return Status.NOT_EXCITED
+
+    # adj(Ω)M = Δ·Ω⁻¹M, so θ̂ goes the share Δ²/(γ + Δ²) of the way to Ω⁻¹M.
+    log_delta = 0.0  # Δ itself would overflow at a large n
+    for i in range(omega.shape[0]):
+        log_delta += math.log(omega[i, i])
+    share = 1.0 / (1.0 + math.exp(min(setup.log_gamma - 2.0 * log_delta, 700.0)))
+    solve(omega, setup.target)
+    for output in range(theta.shape[0]):
+        add(setup.target[output], theta[output], -1.0)
+        add(theta[output], setup.target[output], share)
+    return Status.UPDATING
+
+
+class DREM(Estimator):
+    """Dynamic regressor extension and mixing, in which each parameter converges by itself.
+
+    ::
+
+        Ω ← λΩ + φφᵀ,  M ← λM + φy,  Δ = det Ω
+        θ̂ ← θ̂ + Δ(adj(Ω)M − Δθ̂)/(γ + Δ²)
+
+    Without noise no entry's error ever grows. The covariance reported is Ω⁻¹.
+
+    Parameters
+    ----------
+    n : int
+        The number of parameters.
+    lam : float in (0, 1]
+        The share of Ω and M kept at each sample.
+    gamma : float
+        θ̂ barely moves while Δ² is below this. Δ² scales with the signals to the power 4n.
+    **options
+        `theta0`, `lower`, `upper`, `dead_zone` and `outputs`; see `Estimator`.
+    """
+
+    def __init__(
+        self, n: int, lam: float = 0.99, gamma: float = 1e-6, **options: Unpack[Options]
+    ) -> None:
+        super().__init__(n, **options)
+        self.lam, self.gamma = forgetting_factor(lam), check.real("gamma", gamma, "(0, inf)")
+        setup = _Setup(self.lam, math.log(self.gamma), np.zeros_like(self._theta0))
+        self._start(_step, setup, _State(self._rows(self.n)))

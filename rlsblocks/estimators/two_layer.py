@@ -1,0 +1,179 @@
+"""Two-layer forgetting RLS (S. Tsuruhara and K. Ito, arXiv:2504.19518)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rlsblocks import _checks as check
+from rlsblocks._checks import Array
+from rlsblocks._jit import inlined, kernel
+from rlsblocks.estimators import _diagnostics as diagnose
+from rlsblocks.estimators._base import Estimator, Options, forgetting_factor, forgotten_share
+from rlsblocks.estimators._engine import Sample
+from rlsblocks.estimators._factor import (
+    FAINTEST,
+    NEW_DIRECTION,
+    NO_NEW_DIRECTION,
+    absorb,
+    clear,
+    copy,
+    dot,
+    expand,
+    fade,
+    full_rank,
+    pivot_row,
+    solve,
+)
+from rlsblocks.estimators._inner import move, normalise, remember
+from rlsblocks.estimators._prior import prior_factor
+from rlsblocks.estimators._status import Status, progress
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+# R stays above this share of the diagonal of Ω², where rounding would otherwise steer θ̂.
+_FLOOR = 1e-28
+
+
+class _Setup(NamedTuple):
+    lam: float
+    mu: float
+    directional: float
+    prior: Array
+    scratch: Array
+    floors: Array
+    change: Array
+
+
+class _State(NamedTuple):
+    omega: Array
+    peaks: Array
+    information: Array
+    # Until Ω has full rank, R = λᵏR(0) + `learnt` is kept in its two parts.
+    learnt: Array
+    prior_weight: Array
+
+
+@inlined
+def _step(setup: _Setup, state: _State, theta: Array, sample: Sample) -> Status:
+    omega, information, row = state.omega, state.information, sample.row
+    excited_before = full_rank(omega)
+
+    normalise(sample, theta)
+    if setup.directional:
+        remember(omega, state.peaks, row, setup.mu, setup.scratch)  # Algorithm 1
+    else:
+        fade(omega, setup.mu)
+        absorb(omega, row, 1.0, NEW_DIRECTION)
+
+    outer = information if excited_before else state.learnt
+    resolved = _absorb_omega(outer, omega, setup.lam, setup.scratch[:-1], setup.floors)
+    if not excited_before:
+        state.prior_weight[0] *= setup.lam
+        _add_prior(information, outer, setup.prior, state.prior_weight[0], row)
+
+    clear(setup.change)
+    solve(information, setup.change)  # R⁻¹Ω(M − Ωθ̂)
+    move(theta, setup.change, omega)
+    return progress(resolved)
+
+
+@kernel
+def _absorb_omega(outer: Array, omega: Array, lam: float, rows: Array, floors: Array) -> bool:
+    """R ← λR + Ω², with Ω(M − Ωθ̂) on the right. Say whether Ω resolves every direction."""
+    n = omega.shape[0]
+    fade(outer, lam)
+    expand(omega, rows)
+    for i in range(n):
+        outer[i, n:] = 0.0
+        floors[i] = max(_FLOOR * dot(rows[i, :n], rows[i, :n]), FAINTEST)
+        if omega[i, i] > 0.0:
+            outer[i, i] = max(outer[i, i], floors[i])
+    for i in range(n):
+        absorb(outer, rows[i], 1.0, NO_NEW_DIRECTION)
+    resolved = True
+    for i in range(n):
+        resolved &= outer[i, i] > 2.0 * floors[i]
+    return resolved
+
+
+@kernel
+def _add_prior(total: Array, learnt: Array, prior: Array, weight: float, row: Array) -> None:
+    """total ← weight·R(0) + learnt.
+
+    `learnt` has no pivot outside the span of the data. However faint the prior has become, it
+    alone decides there, and it leaves θ̂ where it is.
+    """
+    copy(total, prior)
+    fade(total, weight)
+    for i in range(learnt.shape[0]):
+        if learnt[i, i] > 0.0:
+            pivot_row(learnt, i, row)
+            absorb(total, row, learnt[i, i], NO_NEW_DIRECTION)
+
+
+class TwoLayerRLS(Estimator):
+    """Two-layer forgetting RLS, which finds θ from a brief excitation.
+
+    The inner layer gathers normalised samples, with m² = 1 + φᵀφ. Unless φ widens the span of Ω,
+    it first forgets along φ::
+
+        Ω ← Ω − μ·ΩφφᵀΩ/(φᵀΩφ) + φφᵀ/m²
+        M ← M − μ·ΩφφᵀM/(φᵀΩφ) + φy/m²
+
+    The outer layer is exponential-forgetting RLS on the equation Ωθ = M::
+
+        R ← λR + Ω²
+        θ̂ ← θ̂ + R⁻¹Ω(M − Ωθ̂)
+
+    The defaults are the paper's, and suit clean data. Under noise try lam=0.99, mu=0.01.
+
+    Parameters
+    ----------
+    n : int
+        The number of parameters.
+    lam : float in (0, 1]
+        The share of R kept at each sample. Smaller converges faster.
+    mu : float
+        With directional inner forgetting, the share *forgotten* along φ, in [0, 1).
+        With exponential inner forgetting, the share of Ω and M *kept*, in (0, 1].
+    P0 : float, diagonal or matrix
+        The first covariance; inf for none.
+    inner : {"directional", "exponential"}
+        How the inner layer forgets. For no forgetting, use "directional" with mu=0.
+    **options
+        `theta0`, `lower`, `upper`, `dead_zone` and `outputs`; see `Estimator`.
+    """
+
+    def __init__(
+        self,
+        n: int,
+        lam: float = 0.01,
+        mu: float = 0.99,
+        P0: ArrayLike = 1000,
+        inner: str = "directional",
+        **options: Unpack[Options],
+    ) -> None:
+        super().__init__(n, **options)
+        self.lam = forgetting_factor(lam)
+        self.inner = check.one_of("inner", inner, ("directional", "exponential"))
+        directional = inner == "directional"
+        kept = "with exponential inner forgetting it is the share kept; 1 forgets nothing"
+        self.mu = forgotten_share(mu) if directional else check.real("mu", mu, "(0, 1]", kept)
+        self.P0 = P0
+        n, change = self.n, np.zeros_like(self._theta0)
+        prior = prior_factor("P0", P0, change)
+        # The limit of a large P0, in which θ̂ takes the shortest way to fit the data.
+        np.fill_diagonal(prior, np.maximum(diagnose.weights(prior), FAINTEST))
+        self._start(
+            _step,
+            _Setup(self.lam, self.mu, directional, prior, self._rows(n + 1), np.zeros(n), change),
+            # The paper's first update, made with Ω = 0, has already scaled R(0) by λ.
+            _State(self._rows(n), np.zeros(n), prior, self._rows(n), np.array([self.lam])),
+        )
+
+    def _excitation(self, state: _State) -> Array:
+        return diagnose.least_eigenvalue(state.omega)
