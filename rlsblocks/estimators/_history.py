@@ -30,14 +30,21 @@ def refit(fit: Array, entries: Array, with_held: bool, spare: Array) -> None:
 
 
 @kernel
-def held_back(entries: Array, cap: float) -> tuple[int, float]:
-    """How many entries are held, and the sum of their squared errors, each up to `cap`."""
-    how_many, total = 0, 0.0
+def held_back(entries: Array) -> int:
+    how_many = 0
+    for i in range(entries.shape[0]):
+        how_many += entries[i, HELD] > 0.0
+    return how_many
+
+
+@kernel
+def credit(entries: Array, n: int, cap: float) -> float:
+    """What explaining the held entries is worth: their squared errors, each up to `cap`."""
+    total = 0.0
     for i in range(entries.shape[0]):
         if entries[i, HELD]:
-            how_many += 1
             total += min(entries[i, ERROR] ** 2, cap)
-    return how_many, total
+    return total if held_back(entries) > n else 0.0  # one spike in y can account for fewer
 
 
 @kernel
