@@ -1,0 +1,1 @@
+"""bdsim blocks: ports, clocks and icons. The mathematics is in `estimators` and `systems`."""

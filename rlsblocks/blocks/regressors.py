@@ -1,0 +1,140 @@
+"""The regressor blocks, which form the φ that predicts the y of the same tick.
+
+Several inputs come as one vector on the port u. See `rlsblocks.Structure` for the order of φ.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from rlsblocks.blocks._regressor import RegressorBlock
+from rlsblocks.systems.structure import Structure
+
+
+class ARX_Regressor(RegressorBlock):
+    """Past outputs and inputs. With nk = 0 it has feedthrough.
+
+    Inputs: u, y. Output: phi.
+
+    :param clock: a clock, or its period in seconds, defaults to 1
+    :type clock: float
+    :param na: how many past outputs, defaults to 2
+    :type na: int
+    :param nb: how many input samples, or a list with one entry an input, defaults to 2
+    :type nb: int, list
+    :param nk: the delay in samples, or a list with one entry an input, defaults to 1
+    :type nk: int, list
+    :param offset: end phi in a 1, for a constant term, defaults to False
+    :type offset: bool
+    """
+
+    _blockclass = "sampled"
+    nin = 2
+    nout = 1
+    inlabels = ('u', 'y')
+    outlabels = ("phi",)
+
+    def __init__(self, clock: Any, na: int = 2, nb: int | list[int] = 2, nk: int | list[int] = 1, offset: bool = False, **blockargs: Any) -> None:
+        super().__init__(clock, Structure(na, nb, nk, offset=offset), **blockargs)
+
+
+class AR_Regressor(RegressorBlock):
+    """Past outputs.
+
+    Inputs: y. Output: phi.
+
+    :param clock: a clock, or its period in seconds, defaults to 1
+    :type clock: float
+    :param na: how many past outputs, defaults to 2
+    :type na: int
+    :param offset: end phi in a 1, for a constant term, defaults to False
+    :type offset: bool
+    """
+
+    _blockclass = "sampled"
+    nin = 1
+    nout = 1
+    inlabels = ('y',)
+    outlabels = ("phi",)
+
+    def __init__(self, clock: Any, na: int = 2, offset: bool = False, **blockargs: Any) -> None:
+        super().__init__(clock, Structure(na, offset=offset), **blockargs)
+
+
+class FIR_Regressor(RegressorBlock):
+    """Past inputs. With nk = 0 it has feedthrough.
+
+    Inputs: u. Output: phi.
+
+    :param clock: a clock, or its period in seconds, defaults to 1
+    :type clock: float
+    :param nb: how many input samples, or a list with one entry an input, defaults to 2
+    :type nb: int, list
+    :param nk: the delay in samples, or a list with one entry an input, defaults to 1
+    :type nk: int, list
+    :param offset: end phi in a 1, for a constant term, defaults to False
+    :type offset: bool
+    """
+
+    _blockclass = "sampled"
+    nin = 1
+    nout = 1
+    inlabels = ('u',)
+    outlabels = ("phi",)
+
+    def __init__(self, clock: Any, nb: int | list[int] = 2, nk: int | list[int] = 1, offset: bool = False, **blockargs: Any) -> None:
+        super().__init__(clock, Structure(0, nb, nk, offset=offset), **blockargs)
+
+
+class ARMAX_Regressor(RegressorBlock):
+    """Past outputs, inputs and residuals, for extended least squares.
+
+    Inputs: u, y, theta_hat (from the estimator). Output: phi.
+
+    :param clock: a clock, or its period in seconds, defaults to 1
+    :type clock: float
+    :param na: how many past outputs, defaults to 2
+    :type na: int
+    :param nb: how many input samples, or a list with one entry an input, defaults to 2
+    :type nb: int, list
+    :param nk: the delay in samples, or a list with one entry an input, defaults to 1
+    :type nk: int, list
+    :param nc: how many past residuals, defaults to 1
+    :type nc: int
+    :param offset: end phi in a 1, for a constant term, defaults to False
+    :type offset: bool
+    """
+
+    _blockclass = "sampled"
+    nin = 3
+    nout = 1
+    inlabels = ('u', 'y', 'theta_hat')
+    outlabels = ("phi",)
+
+    def __init__(self, clock: Any, na: int = 2, nb: int | list[int] = 2, nk: int | list[int] = 1, nc: int = 1, offset: bool = False, **blockargs: Any) -> None:
+        super().__init__(clock, Structure(na, nb, nk, nc, offset=offset), **blockargs)
+
+
+class ARMA_Regressor(RegressorBlock):
+    """Past outputs and residuals, for extended least squares.
+
+    Inputs: y, theta_hat (from the estimator). Output: phi.
+
+    :param clock: a clock, or its period in seconds, defaults to 1
+    :type clock: float
+    :param na: how many past outputs, defaults to 2
+    :type na: int
+    :param nc: how many past residuals, defaults to 1
+    :type nc: int
+    :param offset: end phi in a 1, for a constant term, defaults to False
+    :type offset: bool
+    """
+
+    _blockclass = "sampled"
+    nin = 2
+    nout = 1
+    inlabels = ('y', 'theta_hat')
+    outlabels = ("phi",)
+
+    def __init__(self, clock: Any, na: int = 2, nc: int = 1, offset: bool = False, **blockargs: Any) -> None:
+        super().__init__(clock, Structure(na, nc=nc, offset=offset), **blockargs)

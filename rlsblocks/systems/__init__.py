@@ -1,0 +1,1 @@
+"""Plants, model structures, signals and controller design."""

@@ -1,0 +1,46 @@
+"""ARMAX and ARMA models by extended least squares."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rlsblocks.estimators._base import Estimator
+from rlsblocks.estimators._trace import Trace
+from rlsblocks.estimators.rls import RLS
+from rlsblocks.systems.delay_line import DelayLine
+from rlsblocks.systems.structure import Structure
+
+
+def extended_least_squares(
+    u: ArrayLike | None, y: ArrayLike, structure: Structure, estimator: Estimator | None = None
+) -> Trace:
+    """Estimate a model with a noise polynomial C, from rest, with residuals in place of e.
+
+    Each residual is taken after its update. θ̂ converges if 1/C − 1/2 is positive real.
+
+    Parameters
+    ----------
+    u : array_like, shape (N,) or (N, inputs)
+        The inputs, or None for an ARMA model.
+    y : array_like, shape (N,)
+        The output. Rows that touch a NaN are skipped.
+    structure : Structure
+        The orders, with nc at least 1.
+    estimator : Estimator, optional
+        The law to use, which is advanced. By default `RLS(structure.n)`.
+    """
+    structure.regressors(u, y)  # refuses wrong shapes before any sample is taken
+    estimator = RLS(structure.n) if estimator is None else estimator
+    if structure.nc == 0 or estimator.theta.shape != (structure.n,):
+        raise ValueError(f"nc must be at least 1, and the estimator's n must be {structure.n}")
+    outputs, line = np.asarray(y, float), DelayLine(structure)
+    inputs = np.reshape([] if u is None else u, (len(outputs), structure.inputs)).tolist()
+    thetas, errors = np.empty((len(outputs), structure.n)), np.empty(len(outputs))
+    x, theta, skipped = line.initial, estimator.theta, estimator.skipped
+    for k, (present, measured) in enumerate(zip(inputs, outputs)):
+        phi, x = line.phi(x, present, theta), line.advance(x, measured, present, theta)
+        errors[k] = measured - phi.dot(theta)
+        theta = thetas[k] = estimator.update(phi, measured)
+    errors[~np.isfinite(errors)] = 0.0
+    return Trace(thetas, errors, estimator.skipped - skipped, [])
