@@ -69,6 +69,20 @@ def response(theta, na, nk, u, noise=0.0):
     return scipy.signal.lfilter(B, A, u) + scipy.signal.lfilter([1], A, noise + np.zeros(len(u)))
 
 
+def _solve(positive, right):
+    """Elimination on arrays of mpmath numbers, which is quicker than mpmath's own matrices."""
+    n = len(positive)
+    for i in range(n):
+        for j in range(i + 1, n):
+            share = positive[j, i] / positive[i, i]
+            positive[j, j:] -= positive[i, j:] * share
+            positive[j + 1 :, j] = positive[j, j + 1 :]
+            right[j] -= right[i] * share
+    for i in reversed(range(n)):
+        right[i] = (right[i] - positive[i, i + 1 :] @ right[i + 1 :]) / positive[i, i]
+    return right
+
+
 def printed_two_layer(Phi, Y, lam, mu, inner="directional", P0=1000, theta0=None, digits=80):
     """The paper's equations as printed. Row k of each result is θ̂(k), P(k) or Ω(k)."""
     n = Phi.shape[1]
@@ -82,8 +96,8 @@ def printed_two_layer(Phi, Y, lam, mu, inner="directional", P0=1000, theta0=None
         # One more, empty, sample brings the last real one into θ̂.
         for phi, y in zip(exact(np.vstack([Phi, np.zeros(n)])), exact(np.r_[Y, 0.0])):
             P_omega = P @ omega
-            N = lam * np.eye(n) + omega @ P_omega
-            gain = P_omega @ np.array((mpmath.matrix(N.tolist()) ** -1).tolist())
+            N = np.eye(n) * lam + omega @ P_omega
+            gain = _solve(N, P_omega.T.copy()).T
             theta = theta - gain @ (omega @ theta - M)
             P = (P - gain @ P_omega.T) / lam
             P = (P + P.T) / 2
@@ -91,7 +105,7 @@ def printed_two_layer(Phi, Y, lam, mu, inner="directional", P0=1000, theta0=None
             for direction in basis:
                 rest = rest - direction * (direction @ rest)
             if inner == "exponential":
-                omega, M = mu * omega, mu * M
+                omega, M = omega * mu, M * mu
             elif len(basis) < n and rest @ rest > 1e-100 * (phi @ phi):
                 basis.append(rest / mpmath.sqrt(rest @ rest))
             elif any(phi):

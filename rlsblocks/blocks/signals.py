@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +12,7 @@ from bdsim.block_types import SourceBlock
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
 from rlsblocks.blocks._clocked import ClockedBlock
+from rlsblocks.logs.reading import as_log
 from rlsblocks.systems import signals
 
 
@@ -168,18 +169,18 @@ class Playback(CountingBlock):
         return ports if self._valid is None else [*ports, float(k < total and self._valid[k])]
 
 
-def _rows(data: Any, columns: Any) -> Array:
-    # The reader is loaded only when there is something for it to do.
-    from rlsblocks.logs.log import as_log
-
-    if columns is None and not isinstance(data, str | os.PathLike) and not hasattr(data, "names"):
-        rows = check.numeric("data", data).astype(float)
+def _rows(data: Any, keys: Any) -> Array:
+    log = as_log(data)
+    if keys is None:
+        columns = [column for column in log._columns if column.numeric]
     else:
-        log = as_log(data)
-        rows = log.table(*(log.numeric_names if columns is None else np.atleast_1d(np.array(columns, object))))
-    if rows.ndim not in (1, 2) or not rows.size:
-        raise ValueError(f"data must have shape (N,) or (N, columns), not {rows.shape}")
-    return rows.reshape(len(rows), -1)
+        columns = [log._find(key) for key in np.atleast_1d(np.array(keys, object))]
+    if not columns:
+        raise ValueError("columns must name at least one column; leave it out to play all")
+    rows = log._table(columns)
+    for note in log.notes:
+        warnings.warn(note, stacklevel=2)
+    return rows
 
 
 def _complete(whole: Any, lag: int) -> Any:

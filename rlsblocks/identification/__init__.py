@@ -1,0 +1,1 @@
+"""From a log to a model, and how far to trust it."""

@@ -1,0 +1,62 @@
+"""What a model's page shows, worked out only when it is drawn."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+
+import numpy as np
+
+from rlsblocks._checks import Array
+from rlsblocks.estimators._base import Estimator
+from rlsblocks.estimators.rls import RLS
+from rlsblocks.identification.experiment import Experiment
+from rlsblocks.identification.recursive import Stretch
+from rlsblocks.systems.structure import Structure
+
+_POINTS = 500
+
+
+@dataclasses.dataclass
+class Evidence:
+    experiment: Experiment
+    structure: Structure
+    estimator: Estimator | None  # as it was before the first row
+    stretches: list[Stretch]
+    simulated: Array
+
+    def history(self) -> tuple[Array, Array, Array]:
+        """Rows of the log, evenly spread, with θ̂ and the excitation after each.
+
+        The excitation is the least eigenvalue of ΦᵀΦ so far, with each column at unit power.
+        """
+        n, size = self.structure.n, max(self.experiment.fitted // _POINTS, 1)
+        estimator = copy.copy(self.estimator or RLS(n, P0=np.inf))
+        power = [np.nanmean(s**2) or 1.0 for s in (self.experiment.y, *self.experiment.u.T)]
+        scale = np.sqrt([power[s] for s, _ in self.structure._taps] + [1] * self.structure.offset)
+        row, gram, points = self.structure.lag - 1, np.zeros((n, n)), []
+        for Phi, y in self.experiment.batches(self.structure, "drawing", size=size):
+            estimator.run(Phi, y)
+            scaled = Phi[np.isfinite(Phi.sum(axis=1) + y)] / scale
+            row, gram = row + len(y), gram + scaled.T @ scaled
+            least, *_, most = np.linalg.eigvalsh(gram)[[0, -1]]
+            points.append((row, estimator.theta, least if least > 1e-14 * most else np.nan))
+        rows, thetas, excitation = map(np.array, zip(*points))
+        return rows, thetas, excitation
+
+    def residuals(self) -> Array:
+        """The one-step prediction error at each row, or NaN."""
+        errors = [np.full(self.structure.lag, np.nan)]
+        for stretch in self.stretches:
+            stop = self.experiment.total if stretch is self.stretches[-1] else stretch.stop
+            batches = self.experiment.batches(self.structure, "drawing", (stretch.start, stop))
+            errors += [y - Phi @ stretch.theta for Phi, y in batches]
+        return np.concatenate(errors)
+
+
+def correlation(later: Array, earlier: Array, lags: range) -> Array:
+    """The correlation of later(k) with earlier(k − lag), over the rows that are known."""
+    a, b = (np.nan_to_num(signal - np.nanmean(signal)) for signal in (later, earlier))
+    a, b = (signal / (np.linalg.norm(signal) or 1.0) for signal in (a, b))
+    size = a.size
+    return np.array([a[lag:] @ b[: size - lag] if lag >= 0 else a[:lag] @ b[-lag:] for lag in lags])

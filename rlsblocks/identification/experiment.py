@@ -1,0 +1,69 @@
+"""The signals that a model is fitted to, as rows of a regression."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from rlsblocks._checks import Array
+from rlsblocks.systems.structure import Structure
+
+Report = Callable[[str, float], None]
+# Rows times parameters squared: about a minute of least squares.
+MAX_WORK = 2 * 10**11
+
+
+class Experiment:
+    """`u` and `y` have their means removed, if asked, and NaN at their gaps."""
+
+    def __init__(self, table: Array, held_back: float, centred: bool, report: Report) -> None:
+        self.total, self.report = len(table), report
+        self.fitted = self.total - round(held_back * self.total)
+        self.gaps = int(np.isnan(table).sum())
+        self.means = np.zeros(table.shape[1])
+        if centred:
+            self.means[:] = [self._mean(signal[: self.fitted]) for signal in table.T]
+        signals = table - self.means
+        self.u, self.y = signals[:, :-1], signals[:, -1]
+
+    @property
+    def scored(self) -> slice:
+        """The rows held back, or all if none are."""
+        return slice(self.fitted if self.fitted < self.total else 0, self.total)
+
+    def rows(self, structure: Structure, start: int, stop: int) -> tuple[Array, Array]:
+        """Φ and y from row `start`, which is at least the structure's lag."""
+        first = start - structure.lag
+        Phi = structure.regressors(self.u[first:stop], self.y[first:stop])
+        return Phi[structure.lag :], self.y[start:stop]
+
+    def batches(
+        self, structure: Structure, work: str, span: tuple[int, int] | None = None, size: int = 0
+    ) -> Iterator[tuple[Array, Array]]:
+        """`rows` a few at a time, so that memory stays small; by default, those to be fitted."""
+        first, last = span or (0, self.fitted)
+        size = size or max(8192, 4 * structure.n, structure.lag)
+        for start in range(max(first, structure.lag), last, size):
+            self.report(work, start / self.fitted)
+            yield self.rows(structure, start, min(start + size, last))
+
+    def complete(self, structure: Structure, work: str) -> Iterator[Array]:
+        """The rows [φ, y] to be fitted, less those that touch a gap."""
+        for Phi, y in self.batches(structure, work):
+            rows = np.column_stack((Phi, y))
+            yield rows[np.isfinite(rows).all(axis=1)] if self.gaps else rows
+
+    def check_work(self, structure: Structure) -> None:
+        if self.fitted * structure.n**2 > MAX_WORK:
+            raise ValueError(
+                f"{self.fitted:,} rows with {structure.n} parameters is past the limit of "
+                f"{MAX_WORK:.0e} for rows × parameters²; lower the orders, or use fewer rows"
+            )
+
+    def _mean(self, signal: Array) -> float:
+        known = signal[np.isfinite(signal)] if self.gaps else signal
+        if not known.size:
+            return 0.0
+        # A constant must come out as exact zeros, or its rounding would pass for a signal.
+        return known[0] if known.min() == known.max() else known.mean()

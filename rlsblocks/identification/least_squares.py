@@ -1,0 +1,42 @@
+"""Exact least squares on a whole record, whatever the units."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dgeqrf
+
+from rlsblocks._checks import Array
+
+# A direction this far below the strongest is rounding, and is left out of θ.
+_ROUNDING = 1e-12
+
+
+class Solution(NamedTuple):
+    theta: Array
+    std_error: Array  # infinite where the data do not determine the parameter
+    rank: int
+
+
+def triangle(batches: Iterable[Array], width: int) -> tuple[Array, int]:
+    """R of the QR factors of the rows [φ, y], which is all that a fit needs, and their count."""
+    R, count = np.zeros((width, width)), 0
+    for rows in batches:
+        R, count = np.triu(dgeqrf(np.vstack((R, rows)))[0][:width]), count + len(rows)
+    return R, count
+
+
+def solve(R: Array, count: int) -> Solution:
+    n = len(R) - 1
+    scale = np.abs(R[:, :n]).max(axis=0)
+    scale[scale == 0] = 1.0
+    left, strengths, right = np.linalg.svd(R[:, :n] / scale, full_matrices=False)
+    kept = strengths > _ROUNDING * strengths[0]
+    inverse = right[kept].T / strengths[kept]
+    scaled = inverse @ (left[:, kept].T @ R[:, n])
+    residual = np.hypot.reduce(R[:, n] - R[:, :n] / scale @ scaled)
+    errors = residual / np.sqrt(count - kept.sum()) * np.linalg.norm(inverse, axis=1) / scale
+    errors[np.linalg.norm(right[~kept], axis=0) > 1e-6] = np.inf
+    return Solution(scaled / scale, errors, int(kept.sum()))

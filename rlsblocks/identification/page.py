@@ -1,0 +1,107 @@
+"""One page that shows whether a model can be trusted."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from rlsblocks._checks import Array
+from rlsblocks.identification.evidence import Evidence, correlation
+from rlsblocks.identification.model import Model
+from rlsblocks.identification.report import headline, terms
+from rlsblocks.reports.figures import drawing, logarithmic
+
+_LAGS = 25
+_COLUMNS = 2000  # about how many pixels a long signal gets
+
+
+def draw(model: Model, evidence: Evidence, path: str | None) -> Figure:
+    with drawing(path, (11.7, 10), font=11) as figure:
+        figure.suptitle(textwrap.shorten(headline(model), 110), fontsize=14)
+        panels = [["y", "y"], ["u", "u"], ["theta", "excitation"], ["auto", "cross"]]
+        axes = figure.subplot_mosaic(panels, height_ratios=[1.5, 0.6, 1.2, 1])  # type: ignore[arg-type]
+        _signals(axes["y"], axes["u"], model, evidence)
+        _history(axes["theta"], axes["excitation"], model, evidence)
+        _residuals(axes["auto"], axes["cross"], evidence)
+        for name in ("u", "theta", "excitation"):
+            axes[name].set_xlabel("time (s)")
+    return figure
+
+
+def _signals(outputs: Any, inputs: Any, model: Model, evidence: Evidence) -> None:
+    experiment, mean = evidence.experiment, model.means[-1]
+    measured = experiment.y + mean
+    low, high = np.nanmin(measured), np.nanmax(measured)
+    margin = 0.15 * (high - low)
+    simulated = np.clip(evidence.simulated + mean, low - 9 * margin, high + 9 * margin)
+    outputs.plot(*_envelope(measured, model.dt), color="0.25", linewidth=1, label="measured")
+    outputs.plot(*_envelope(simulated, model.dt), color="C1", linewidth=1, label="simulated")
+    if model.rows["held_back"]:
+        edges = experiment.fitted * model.dt, experiment.total * model.dt
+        outputs.axvspan(*edges, color="C0", alpha=0.1, label="held back")
+    for number, row in enumerate(model.switches):
+        outputs.axvline(row * model.dt, color="C2", linestyle=":", label=None if number else "switch")
+    fit = "no fit" if model.fit is None else f"fit {model.fit:.3g} %"
+    outputs.set(title=f"Free run: {fit}", ylabel=_short(model.output))
+    outputs.set_ylim(low - margin, high + 1.5 * margin)
+    outputs.legend(ncols=4, loc="upper right", borderaxespad=0)
+    for u, level in zip(experiment.u.T, model.means):
+        inputs.plot(*_envelope(u + level, model.dt), linewidth=1)
+    inputs.sharex(outputs)
+    if len(model.inputs) > 1:
+        inputs.legend(inputs.lines, [f"u{i + 1}: {_short(n)}" for i, n in enumerate(model.inputs)],
+                      loc="center left", bbox_to_anchor=(1, 0.5))  # fmt: skip
+    inputs.set_ylabel(_short(model.inputs[0]) if len(model.inputs) == 1 else "inputs")
+
+
+def _history(parameters: Any, excitation: Any, model: Model, evidence: Evidence) -> None:
+    rows, thetas, least = evidence.history()
+    thetas = thetas[:, : model.structure.n]
+    parameters.plot(rows * model.dt, thetas)
+    settled = thetas[len(thetas) // 10 :]  # the first estimates can be wild
+    margin = 0.2 * np.ptp(settled) or 1.0
+    parameters.set(title="Estimates over time", ylim=(settled.min() - margin, settled.max() + margin))
+    if model.structure.n <= 7:
+        parameters.legend(terms(model.structure), loc="center left", bbox_to_anchor=(1, 0.5))
+    excitation.set(title="Excitation: rises while the input teaches", xlim=parameters.get_xlim())
+    if np.isnan(least).all():
+        excitation.text(0.5, 0.5, "never excited", ha="center", transform=excitation.transAxes)
+        return
+    excitation.plot(rows * model.dt, least)
+    excitation.set_ylabel("least eigenvalue")
+    logarithmic(excitation)
+
+
+def _residuals(auto: Any, cross: Any, evidence: Evidence) -> None:
+    scored, errors = evidence.experiment.scored, evidence.residuals()
+    if np.isfinite(errors[scored]).sum() < 4:
+        scored = slice(None)
+    errors = errors[scored]
+    count = np.isfinite(errors).sum()
+    reach = min(_LAGS, count - 1)
+    after, around = range(1, reach + 1), range(-reach, reach + 1)
+    auto.plot(after, correlation(errors, errors, after), "o-", markersize=3, linewidth=1)
+    for u in evidence.experiment.u[scored].T:
+        cross.plot(around, correlation(errors, u, around), "o-", markersize=3, linewidth=1)
+    band = 2.58 / np.sqrt(count)
+    for axes, title in ((auto, "with themselves"), (cross, "with earlier input")):
+        axes.axhspan(-band, band, color="0.85", label="99 % of chance")
+        axes.set(title=f"Residuals {title}", xlabel="lag (samples)", ylabel="correlation")
+        axes.margins(x=0.02, y=0.25)
+    auto.legend(loc="upper right", borderaxespad=0)
+
+
+def _envelope(signal: Array, dt: float) -> tuple[Array, Array]:
+    """The times and values to plot: for a long signal, the extremes within each pixel."""
+    if signal.size <= 4 * _COLUMNS:
+        return np.arange(signal.size) * dt, signal
+    starts = np.linspace(0, signal.size, _COLUMNS, endpoint=False).astype(int)
+    extremes = np.c_[np.fmin.reduceat(signal, starts), np.fmax.reduceat(signal, starts)]
+    return np.repeat(starts, 2) * dt, extremes.ravel()
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 24 else name[:23] + "…"

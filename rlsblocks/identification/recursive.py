@@ -1,0 +1,57 @@
+"""Running an estimator over an experiment."""
+
+from __future__ import annotations
+
+import copy
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from rlsblocks._checks import Array
+from rlsblocks.estimators._base import Estimator
+from rlsblocks.estimators._diagnostics import CEILING
+from rlsblocks.estimators._status import Status
+from rlsblocks.identification.experiment import Experiment
+from rlsblocks.systems.structure import Structure
+
+
+
+class Stretch(NamedTuple):
+    """The rows from `start` to before `stop`, and the estimate at their end."""
+
+    start: int
+    stop: int
+    theta: Array
+    std_error: Array
+
+
+def stretches(
+    first: Estimator, experiment: Experiment, structure: Structure
+) -> tuple[list[Stretch], bool]:
+    """Return a stretch for each plant that the law tells apart, and whether the law diverged."""
+    estimator, switches, diverged = copy.copy(first), [], False
+    for Phi, y in experiment.batches(structure, "estimating", size=_batch(structure)):
+        switches += estimator.run(Phi, y).switches
+        diverged |= estimator.status == Status.DIVERGED
+    edges = [0, *sorted({structure.lag + k for k in switches}), experiment.fitted]
+    *earlier, last = itertools.pairwise(edges)
+    # Where a stretch ends is known only later, so its estimate takes a second pass.
+    again, found = copy.copy(first), []
+    for span in earlier:
+        for Phi, y in experiment.batches(structure, "fitting each stretch", span, _batch(structure)):
+            again.run(Phi, y)
+        found.append(Stretch(*span, again.theta, _std_error(again)))
+    return [*found, Stretch(*last, estimator.theta, _std_error(estimator))], diverged
+
+
+def _batch(structure: Structure) -> int:
+    """Some laws take n³ operations a sample, and progress should still move."""
+    return min(max(10**8 // structure.n**3, 1), 65_536)
+
+
+def _std_error(estimator: Estimator) -> Array:
+    if "std_error" not in estimator.available_diagnostics:
+        return np.full(estimator.n, np.nan)
+    errors = estimator.diagnostic("std_error")
+    return np.where(errors < CEILING, errors, np.inf)

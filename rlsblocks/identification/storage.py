@@ -1,0 +1,97 @@
+"""A model as JSON. Fields may be added; a change of meaning needs a new version and a migration."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rlsblocks import _checks as check
+from rlsblocks.identification.model import Model
+from rlsblocks.logs.decoding import decode
+from rlsblocks.logs.reading import read_bytes
+from rlsblocks.systems.structure import Structure
+
+VERSION = 1
+_MAX_BYTES = 256 << 20
+# The fields that all the stretches of one model have in common, with their types.
+_SHARED = {
+    "dt_source": str, "inputs": list, "output": str, "means": list, "method": str,
+    "settings": dict, "rows": dict, "search": str | None,
+}  # fmt: skip
+
+
+def dumps(model: Model) -> str:
+    structure = model.structure
+    nb, nk = (part[0] if len(part) == 1 else part for part in (structure.nb, structure.nk))
+    fields = {
+        "format_version": VERSION,
+        **_own(model),
+        "dt": model.dt,
+        "orders": {"na": structure.na, "nb": nb, "nk": nk},
+        **{name: getattr(model, name) for name in _SHARED},
+        "switches": model.switches,
+        "stretches": [_own(stretch) for stretch in model.stretches],
+    }
+    lines = (f"  {json.dumps(key)}: {json.dumps(_plain(value))}" for key, value in fields.items())
+    return "{\n" + ",\n".join(lines) + "\n}"
+
+
+def loads(source: str | os.PathLike[str]) -> Model:
+    if isinstance(source, str) and (source.lstrip("\ufeff \t\r\n")[:1] in "{[" or "\n" in source):
+        text = source.lstrip("\ufeff")
+    else:
+        text = decode(read_bytes(Path(source), _MAX_BYTES))[0]  # PowerShell's > writes UTF-16
+    try:
+        fields = json.loads(text)
+        if check.whole("format_version", fields["format_version"], 1, 10**9) > VERSION:
+            raise ValueError(f"it has format {fields['format_version']}; upgrade rlsblocks to read it")
+        return _model(fields, fields, [_model(part, fields, []) for part in fields["stretches"]])
+    except KeyError as error:
+        cause = f"it has no {error}; give the whole output of identify --json"
+    except (ValueError, TypeError, RecursionError) as error:
+        cause = str(error)
+    raise ValueError(f"cannot read the model: {cause}")
+
+
+def _own(model: Model) -> dict[str, Any]:
+    names = ["theta", "std_error", "A", "B", "offset", "poles", "static_gain", "fit", "span"]
+    return {name: getattr(model, name) for name in [*names, "warnings"]}
+
+
+def _model(own: dict[str, Any], shared: dict[str, Any], stretches: list[Model]) -> Model:
+    structure = Structure(*(shared["orders"][name] for name in ("na", "nb", "nk")))
+    structure.polynomials(own["theta"])  # refuses a θ that does not match the orders
+    for name, kind in _SHARED.items():
+        if not isinstance(shared[name], kind):  # type: ignore[arg-type]
+            raise ValueError(f"{name} has the wrong type")
+    start, stop = own["span"]
+    return Model(
+        theta=np.array(own["theta"], float),
+        std_error=np.array(own["std_error"], float).reshape(structure.n),
+        structure=structure,
+        offset=check.real("offset", own["offset"]),
+        dt=check.period("dt", shared["dt"]),
+        fit=None if own["fit"] is None else check.real("fit", own["fit"]),
+        warnings=list(own["warnings"]),
+        span=(start, stop),
+        stretches=stretches,
+        **{name: shared[name] for name in _SHARED},
+    )
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN, infinity or complex number: they become null, and [real, imaginary]."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, complex):
+        return [value.real, value.imag]
+    if isinstance(value, dict):
+        return {key: _plain(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(inner) for inner in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

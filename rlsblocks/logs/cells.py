@@ -1,0 +1,130 @@
+"""What one cell of a table holds, and a column of cells as numbers."""
+
+from __future__ import annotations
+
+import enum
+import re
+from collections.abc import Callable, Collection, Iterable
+from typing import Any
+
+import numpy as np
+
+from rlsblocks._checks import Array
+
+MISSING = frozenset(
+    ["", "nan", "-nan", "+nan", "na", "n/a", "n.a.", "<na>", "null", "none", "-", "--", "–", "—"]
+    + ["?", "#n/a", "#nv", "#div/0!", "#value!", "#num!", "inf", "+inf", "-inf", "infinity"]
+)
+_TRUTH = {"true": "1", "false": "0"}
+_SPACERS = " \xa0\u202f\u2009'’"
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "D": "e", "d": "e"})  # D is Fortran's exponent
+
+
+def _spelling(mark: str, other: str) -> re.Pattern[str]:
+    digits = rf"(?:[1-9][0-9]{{0,2}}(?:[{other}{_SPACERS}][0-9]{{3}})+|[0-9]+)"
+    return re.compile(rf"[-+]?(?:[0-9]*[{mark}]?[0-9]+[eE][-+]?[0-9]+|[0-9]+\.[eE][-+]?[0-9]+"
+                      rf"|{digits}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)")  # fmt: skip
+
+
+_WITH_MARK = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:[T ,].*)?|\d+:\d\d(?::\d\d)?(?:[.,]\d+)?.{0,6}")
+
+
+class Kind(enum.Enum):
+    EMPTY = enum.auto()
+    MISSING = enum.auto()
+    NUMBER = enum.auto()
+    DATE = enum.auto()
+    TEXT = enum.auto()
+
+
+class BadCell(ValueError):
+    """Its arguments are the cell's place in its column, and the cause with the cure."""
+
+
+def kind_of(cell: str, missing: Collection[str] = MISSING) -> Kind:
+    text = cell.strip()
+    if text.lower() in missing:
+        return Kind.MISSING if text else Kind.EMPTY
+    if _marks(text):
+        return Kind.NUMBER
+    return Kind.DATE if _DATE.fullmatch(text) else Kind.TEXT
+
+
+def proven_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of the first number that can be read in one way only."""
+    return next((marks[0] for cell in cells if len(marks := _marks(cell)) == 1), None)
+
+
+def numbers(
+    cells: Any, mark: str | None, hint: str | None, delimiter: str | None,
+    missing: Collection[str], note: Callable[[str], None],
+) -> Array:  # fmt: skip
+    """Read an array of strings. `mark` is the user's word, and `hint` what other columns show."""
+    text = np.strings.strip(cells)
+    gaps = _gaps(text, missing)
+    has = {sign: (np.strings.find(text, sign) >= 0) & ~gaps for sign in ".,"}
+    marked = has["."] | has[","]
+    if mark is None and marked.any():
+        mark = proven_mark(text[marked]) or hint or _likely_mark(text, has, gaps, delimiter, note)
+    mark = mark or "."
+    grouped = has["," if mark == "." else "."]
+
+    plain = np.strings.replace(text, ",", ".") if mark == "," else text.copy()
+    plain[gaps] = "nan"
+    try:
+        if not grouped.any() and not (np.strings.find(plain, "_") >= 0).any():
+            return plain.astype(float)
+    except ValueError:
+        pass
+    values = np.full(text.size, np.nan)
+    for place in np.flatnonzero(~gaps).tolist():
+        values[place] = _number(place, text[place], mark)
+    if grouped.any():
+        first = np.argmax(grouped)
+        note(f"{text[first]!r} was read as {values[first]:.15g}; if that is wrong, give --decimal")
+    return values
+
+
+def _gaps(text: Any, missing: Collection[str]) -> Any:
+    gaps = np.zeros(text.size, bool)
+    words = np.flatnonzero(np.strings.str_len(text) <= max(map(len, missing)))
+    gaps[words] = [cell.lower() in missing for cell in text[words].tolist()]
+    return gaps
+
+
+def _likely_mark(
+    text: Any, has: dict[str, Any], gaps: Any, delimiter: str | None, note: Callable[[str], None]
+) -> str:
+    """For a column in which every mark has three digits after it, as in 1,234."""
+    sign = "," if has[","].any() else "."
+    place = int(np.argmax(has[sign]))
+    if not _marks(text[place]) or (sign, delimiter) == (".", ","):
+        return "."
+    # 987 beside 1.012 suggests thousands; a mark in every cell suggests a fixed format.
+    if (has[sign] | gaps).all() and (sign == "." or delimiter == ";"):
+        if delimiter == ";":
+            note(f"{text[place]!r} was read as a decimal; if it is thousands, give --decimal")
+        return sign
+    raise BadCell(place, "could be a decimal or thousands; give --decimal . or --decimal ,")
+
+
+def _number(place: int, cell: str, mark: str) -> float:
+    text = _tidy(_TRUTH.get(cell.lower(), cell))
+    if _WITH_MARK[mark].fullmatch(text):
+        return float(re.sub(rf"[^-+0-9eE{mark}]", "", text).replace(",", "."))
+    if _marks(cell):
+        raise BadCell(place, f"does not have the decimal mark {mark!r}; mend it, or give --decimal")
+    raise BadCell(place, "is not a number; mend it, or give it to --missing if it marks a gap")
+
+
+def _marks(cell: str) -> list[str]:
+    """The decimal marks with which a cell is a number."""
+    text = _tidy(cell)
+    if len(text) > 400:  # no number is so long, and the patterns would take quadratic time
+        return []
+    return [mark for mark, spelling in _WITH_MARK.items() if spelling.fullmatch(text)]
+
+
+def _tidy(cell: str) -> str:
+    return cell.partition(" #")[0].strip().strip("'\"").translate(_TYPOGRAPHY)

@@ -1,0 +1,58 @@
+"""Dates and times of day as seconds."""
+
+from __future__ import annotations
+
+import datetime
+import functools
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from rlsblocks._checks import Array
+
+_DAY = 86400.0
+_STAMP = re.compile(
+    r"(?:(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4}))?[T ,]*"
+    r"(?:(\d{1,9}):(\d\d)(?::(\d\d))?([.,]\d+)?)? ?([ap]m)? ?(?:z|utc|([-+])(\d\d):?(\d\d)?)?",
+    re.IGNORECASE,
+)
+
+
+def readings(cells: Iterable[str]) -> list[Array]:
+    """The seconds that these cells may stand for: day first, and month first if that differs."""
+    stamps = [_STAMP.fullmatch(cell.strip()) for cell in cells]
+    parts = [stamp.groups() if stamp and stamp.group() else None for stamp in stamps]
+    clock = np.array([_time_of_day(*part[3:]) if part else np.nan for part in parts])
+    dates = [part[:3] if part and part[0] else None for part in parts]
+    if not any(dates):
+        passed = np.diff(np.nan_to_num(clock), prepend=0.0) < -_DAY / 2  # midnight
+        return [clock + _DAY * np.cumsum(passed & np.isfinite(clock))]
+    found: list[Array] = []
+    for day_first in (True, False):
+        try:
+            days = np.array([_day(*date, day_first) if date else np.nan for date in dates])
+        except ValueError:
+            continue
+        seconds = (days - np.nanmin(days)) * _DAY + clock
+        if not any(np.array_equal(seconds, other, equal_nan=True) for other in found):
+            found.append(seconds)
+    return found
+
+
+@functools.lru_cache(maxsize=64)
+def _day(first: str, second: str, third: str, day_first: bool) -> int:
+    if len(first) == 4:
+        return datetime.date(int(first), int(second), int(third)).toordinal()
+    day, month = (first, second) if day_first else (second, first)
+    return datetime.date(int(third) + 2000 * (len(third) < 3), int(month), int(day)).toordinal()
+
+
+def _time_of_day(*fields: str | None) -> float:
+    hour, minute, second, fraction, half, sign, zone_hour, zone_minute = fields
+    if fraction and not second:  # 12:34.5 is minutes and seconds
+        hour, minute, second = None, hour, minute
+    hours = int(hour or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hour or 0)
+    zone = (60 * int(zone_hour or 0) + int(zone_minute or 0)) * (-1 if sign == "-" else 1)
+    rest = int(second or 0) + float("0." + (fraction or ".")[1:])
+    return 60.0 * (60 * hours + int(minute or 0) - zone) + rest

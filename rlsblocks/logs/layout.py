@@ -1,0 +1,191 @@
+"""Where a table's samples start, and what its columns are called, judged from its first rows."""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+import itertools
+import re
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from rlsblocks.logs.cells import Kind, kind_of, proven_mark
+from rlsblocks.logs.log import check_size
+
+HEAD = 1000
+SPACES = " "  # as a delimiter, any run of white space
+_COMMENT = re.compile(r"\s*(#+|%+|//)\s*")
+_UNIT = re.compile(
+    r"[\[(].*[\])]|.*[°%/].*|-|[nµμumckM]?(s|V|A|m|g|N|W|Hz|Pa|bar|l|L|Nm)|[CKFh]|(?i:secs?|seconds?"
+    r"|min|hours?|volts?|amps?|deg ?[cf]?|degrees?|rad|rpm|psi|ppm|counts?|percent|units?|a\.u\.)"
+)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclasses.dataclass
+class Layout:
+    missing: Collection[str]
+    delimiter: str | None
+    kinds: list[Kind]  # what each column mostly holds
+    usual: int  # how many cells most rows have
+    hint: str | None  # the decimal mark, if the first rows prove it
+    start: int = 0  # the line of the first sample
+    names: list[str] = dataclasses.field(default_factory=list)
+    units: list[str] = dataclasses.field(default_factory=list)
+    headings: list[list[str]] = dataclasses.field(default_factory=list)  # all that may be names
+    notes: list[str] = dataclasses.field(default_factory=list)
+
+    @property
+    def needed(self) -> int:
+        """How many cells a row must have to reach the last column of numbers."""
+        return max(j for j, kind in enumerate(self.kinds) if kind is Kind.NUMBER) + 1
+
+    @property
+    def width(self) -> int:
+        return max(len(self.kinds), len(self.names))
+
+    def tally(self, cells: Sequence[str]) -> collections.Counter[Kind]:
+        """What a row holds in the columns of numbers and dates."""
+        strict = (cell for cell, kind in zip(cells, self.kinds) if kind in (Kind.NUMBER, Kind.DATE))
+        return collections.Counter(kind_of(cell, self.missing) for cell in strict)
+
+    def is_sample(self, cells: Sequence[str]) -> bool:
+        found = self.tally(cells)
+        filled = found[Kind.NUMBER] or found[Kind.MISSING] > 1
+        return bool(filled) and not found[Kind.TEXT] and len(cells) >= self.needed
+
+
+def is_comment(cells: Sequence[str], missing: Collection[str]) -> bool:
+    return bool(_COMMENT.match(cells[0])) and cells[0].strip().lower() not in missing
+
+
+def find_layout(head: list[Row], delimiter: str | None, missing: Collection[str]) -> Layout:
+    """`head` has no empty rows."""
+    check_size(len(head), max((len(row.cells) for row in head), default=0))
+    live = [row for row in head if not is_comment(row.cells, missing)]
+    layout = _columns(live, delimiter, missing)
+    first = next((i for i, row in enumerate(live) if layout.is_sample(row.cells)), None)
+    if first is None:
+        raise ValueError(f"line {live[-1].line} is unlike the rows above it; give --delimiter")
+    # A spoilt first sample under a header is still a sample, so that it gets its message.
+    if first >= 2 and not layout.tally(live[first - 2].cells)[Kind.NUMBER]:
+        found = layout.tally(live[first - 1].cells)
+        first -= found[Kind.NUMBER] >= max(found[Kind.TEXT], 1) and _fits(live[first - 2], layout)
+    layout.start = live[first].line
+    _name_columns(layout, [row for row in head if row.line < layout.start], live[first:])
+    return layout
+
+
+def _columns(rows: list[Row], delimiter: str | None, missing: Collection[str]) -> Layout:
+    numbered = [
+        row.cells for row in rows if any(kind_of(c, missing) is Kind.NUMBER for c in row.cells)
+    ]
+    if not numbered:
+        raise ValueError(
+            f"there is no table of numbers in the first {HEAD:,} rows; "
+            "give --skip if it starts later, or its --delimiter"
+        )
+    body = numbered[len(numbered) // 2 :][-200:]
+    usual = collections.Counter(map(len, body)).most_common(1)[0][0]
+    kinds = []
+    for column in list(itertools.zip_longest(*body, fillvalue=""))[:usual]:
+        found = collections.Counter(kind_of(cell, missing) for cell in column)
+        found[Kind.NUMBER] += found.pop(Kind.MISSING, 0) * (found[Kind.TEXT] <= found[Kind.NUMBER])
+        del found[Kind.EMPTY]
+        kinds.append(found.most_common(1)[0][0] if found.total() else Kind.EMPTY)
+    if Kind.NUMBER not in kinds:
+        raise ValueError("no column holds mostly numbers; give --delimiter or --skip")
+    while kinds[-1] is Kind.EMPTY:
+        kinds.pop()
+    in_numbers = (c for cells in body for c, kind in zip(cells, kinds) if kind is Kind.NUMBER)
+    return Layout(missing, delimiter, kinds, usual, proven_mark(in_numbers))
+
+
+def _name_columns(layout: Layout, above: list[Row], samples: list[Row]) -> None:
+    above = [Row(row.line, _as_names(row.cells, layout, samples)) for row in above]
+    fitting = [row for row in above if _fits(row, layout)]
+    worded = [row for row in fitting if not layout.tally(row.cells)[Kind.NUMBER]]
+    if not fitting:
+        _explain_no_header(layout, above, samples)
+        return
+    plain = [row for row in worded if not _is_units(row.cells)]
+    header = plain[-1] if plain else worded[0] if worded else fitting[-1]
+    # Names such as 1 and 2 lie next to the samples, where a title seldom does.
+    if header is not fitting[-1] and not _is_units(fitting[-1].cells) or not worded:
+        layout.notes.append(f"line {fitting[-1].line} is part text, so it was not read as a sample")
+    layout.names, layout.headings = header.cells, [row.cells for row in fitting]
+    layout.units = next((row.cells for row in above if row.line > header.line), [])
+
+
+def _as_names(cells: list[str], layout: Layout, samples: list[Row]) -> list[str]:
+    names = [cell.strip().strip("'\"") for cell in cells]
+    if layout.delimiter == SPACES:
+        names = _rejoined(names, layout)
+    elif marker := _COMMENT.match(names[0]):
+        names[0] = names[0][marker.end() :] or names[0]
+    if len(names) == layout.usual - 1 >= layout.needed - 1 and _has_row_labels(samples):
+        names.insert(0, "")  # as R writes a table
+    while names and not names[-1]:
+        names.pop()
+    return names
+
+
+def _rejoined(words: list[str], layout: Layout) -> list[str]:
+    """Undo what splitting at spaces did to a header."""
+    if marker := _COMMENT.match(words[0]):
+        rest = words[0][marker.end() :]
+        if rest or len(words) != layout.usual:
+            words = [rest, *words[1:]] if rest else words[1:]
+    if len(words) > layout.usual:
+        words = re.findall(r"\S+(?: \([^()]*\)| \[[^\[\]]*\])?", " ".join(words))
+    for j, pair in enumerate(itertools.pairwise(layout.kinds)):
+        if pair == (Kind.DATE, Kind.DATE) and j < len(words) == layout.usual - 1:
+            words.insert(j, "")  # one name for a date and its time
+    return words
+
+
+def _has_row_labels(samples: list[Row]) -> bool:
+    return all(row.cells[0].strip() == str(number) for number, row in enumerate(samples[:50], 1))
+
+
+def _fits(row: Row, layout: Layout) -> bool:
+    """Whether a row names the columns of numbers, but perhaps for an index at the left."""
+    if layout.delimiter == SPACES and len(row.cells) != layout.usual:
+        return False
+    first = layout.needed > 1
+    named = zip(row.cells[first:], layout.kinds[first:])
+    return len(row.cells) >= layout.needed and all(
+        cell or kind is not Kind.NUMBER for cell, kind in named
+    )
+
+
+def _is_units(cells: list[str]) -> bool:
+    return 2 * sum(bool(_UNIT.fullmatch(cell[:50])) or not cell for cell in cells) >= len(cells)
+
+
+def _explain_no_header(layout: Layout, above: list[Row], samples: list[Row]) -> None:
+    cells = [cell.strip() for row in samples for cell in row.cells]
+    whole = layout.delimiter == "," and not any("." in cell for cell in cells)
+    if whole and any(re.match("0[0-9]+$|-0$", cell) for cell in cells) and layout.hint is None:
+        raise ValueError(
+            f"line {layout.start}: commas seem to mark decimals as well as columns; save the log "
+            "with semicolons, or give --delimiter ';' if it has one column"
+        )
+    if not above:
+        first = [cell.strip() for cell in samples[0].cells]
+        if len(first) > 1 and first == list(map(str, range(len(first)))) and layout.hint:
+            layout.notes.append(f"line {layout.start} was read as a sample; give --skip if it is not")
+        return
+    line, count = above[-1].line, len(above[-1].cells)
+    cause = f"line {line} has {count} names for {layout.needed} columns"
+    if whole and 2 * count >= layout.needed > count:
+        raise ValueError(
+            f"{cause}, as if commas marked decimals too; save the log with semicolons, "
+            f"or give --skip {line} if that line is no header"
+        )
+    if count > 1:
+        layout.notes.append(f"{cause}, so it was not read as a header")

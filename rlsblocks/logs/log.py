@@ -1,0 +1,143 @@
+"""A log: named columns, each turned into numbers when it is first asked for."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import numbers
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from rlsblocks._checks import Array
+
+MAX_BYTES = 1 << 30
+MAX_CELLS = 50_000_000
+MAX_COLUMNS = 2_000
+
+
+@dataclasses.dataclass(eq=False)
+class Column:
+    name: str
+    read: Callable[[], Array]
+    numeric: bool = True
+    aliases: Sequence[str] = ()
+    unit: str = ""
+    dates: Any = None  # the cells as text, if they are dates or times of day
+
+    @functools.cached_property
+    def values(self) -> Array:
+        values = self.read()
+        finite = np.isfinite(values)
+        return values if finite.all() else np.where(finite, values, np.nan)
+
+
+class Log:
+    """The columns of a log, as `read_log` returns them. `log[key]` is one, with NaN at its gaps.
+
+    A key is a name in any letter case, with or without its unit, or a number from 1.
+
+    Attributes
+    ----------
+    names : list of str
+        The columns' names; "column 1" and so on where the file has none.
+    notes : list of str
+        Whatever the reader skipped or had to assume.
+    """
+
+    def __init__(self, columns: list[Column], notes: list[str] | None = None) -> None:
+        for number, column in enumerate(columns, 1):
+            column.name = printable(column.name) or f"column {number}"
+        self._columns, self.notes = columns, [] if notes is None else notes
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self._columns]
+
+    def __getitem__(self, key: str | int) -> Array:
+        return self._table([self._find(key)])[:, 0]
+
+    def __repr__(self) -> str:
+        return f"<Log with {self._listing()}>"
+
+    def _find(self, key: str | int) -> Column:
+        if isinstance(key, numbers.Integral):
+            return self._numbered(int(key))
+        text = printable(str(key))
+        found = self._named(text)
+        if re.fullmatch("[0-9]{1,9}", text):
+            if found and 1 <= int(text) <= len(self._columns) and found != [self._numbered(int(text))]:
+                raise ValueError(
+                    f"{text} is the number of one column and the name of another; "
+                    f"write '#{text}' for the number, or '[{text}]' for the name"
+                )
+            found = found or [self._numbered(int(text))]
+        elif not found and re.fullmatch("#[0-9]{1,9}", text):
+            return self._numbered(int(text[1:]))
+        elif not found and re.fullmatch(r"\[[0-9]+\]", text):
+            found = self._named(text[1:-1])
+        if len(found) != 1:
+            cause = f"{len(found)} columns are named" if found else "no column is named"
+            raise ValueError(f"{cause} {text!r}; give a name or a number from {self._listing()}")
+        if not text.isascii() and text in found[0].aliases:  # the right code page's spelling
+            found[0].name = text
+        return found[0]
+
+    def _table(self, columns: Sequence[Column]) -> Array:
+        for column in columns:
+            if np.isnan(column.values).all():
+                raise ValueError(f"{column.name!r} holds no numbers; choose from {self._listing()}")
+        if len({len(column.values) for column in columns}) > 1:
+            sizes = ", ".join(f"{column.name!r} has {len(column.values)}" for column in columns)
+            raise ValueError(f"the columns must have as many rows each, but {sizes}")
+        return np.array([column.values for column in columns]).T
+
+    def _numbered(self, number: int) -> Column:
+        if not 1 <= number <= len(self._columns):
+            raise ValueError(f"there is no column {number}; the columns are {self._listing()}")
+        return self._columns[number - 1]
+
+    def _named(self, text: str) -> list[Column]:
+        """The columns that match in the strictest way that any does."""
+        spellings: list[Callable[[Column], Iterable[str]]] = [
+            lambda column: [column.name],
+            lambda column: [without_unit(column.name)],
+            lambda column: map(printable, column.aliases),
+            lambda column: (without_unit(printable(alias)) for alias in column.aliases),
+        ]
+        for spell in spellings:
+            for fold in (str, str.casefold):
+                found = [one for one in self._columns if fold(text) in map(fold, spell(one))]
+                if found:
+                    return found
+        return []
+
+    def _listing(self) -> str:
+        listed = [f"{number}: {name!r:.60}" for number, name in enumerate(self.names[:60], 1)]
+        return ", ".join(listed) + (f" … {len(self.names)}" if len(self.names) > 60 else "")
+
+
+def printable(text: str) -> str:
+    """One line with no control characters, which a terminal would obey."""
+    shown = (letter if letter.isprintable() else " " for letter in text[:1000])
+    return " ".join(unicodedata.normalize("NFC", "".join(shown)).split())
+
+
+def without_unit(name: str) -> str:
+    return re.sub(r"\s*(\([^()]*\)|\[[^\[\]]*\])$", "", name)
+
+
+def ready(name: str, values: Any, **details: Any) -> Column:
+    """A column whose numbers need no reading."""
+    return Column(name, lambda: np.asarray(values, float), **details)
+
+
+def check_size(rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        raise ValueError(
+            f"the log has {rows:,} rows of {columns:,} columns, and the limit is {MAX_COLUMNS:,} "
+            f"columns and {MAX_CELLS:,} cells; save the part that you need"
+        )

@@ -1,0 +1,127 @@
+"""One way in for every kind of log."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rlsblocks import _checks as check
+from rlsblocks._checks import Array
+from rlsblocks.logs.cells import MISSING
+from rlsblocks.logs.log import MAX_BYTES, Column, Log, ready
+from rlsblocks.logs.table import Settings
+from rlsblocks.logs.text import read_text
+
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+_DECIMALS = {".": ".", ",": ",", "point": ".", "comma": ","}
+
+
+def read_log(
+    path: str | os.PathLike[str],
+    *,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    skip: int = 0,
+    missing: str | Iterable[str] = (),
+    pad: bool = False,
+    progress: Callable[[str, float], None] | None = None,
+) -> Log:
+    """Read a text table, an .xlsx workbook or a MATLAB file. The settings are seldom needed.
+
+    What is ambiguous or unreadable raises a ValueError that names the setting to give.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file. Its content decides how it is read.
+    delimiter : str, optional
+        One character, or "comma", "semicolon", "tab" or "space".
+    decimal : {".", ","}, optional
+        The decimal mark. The other one then parts thousands.
+    encoding : str, optional
+        Such as "cp1251".
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    skip : int
+        How many first lines to pass over.
+    missing : str or list of str
+        Further texts that mark a gap, such as "ERR" or "-9999".
+    pad : bool
+        Whether a short row lacks its last cells.
+    progress : callable, optional
+        Called with the name of the work and the share of it that is done.
+    """
+    delimiter = _DELIMITERS.get(delimiter or "", delimiter)
+    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
+        raise ValueError(f"delimiter must be one character, or a name such as tab, not {delimiter!r}")
+    marks = [missing] if isinstance(missing, str) else missing
+    settings = Settings(
+        delimiter,
+        decimal and _DECIMALS[check.one_of("decimal", decimal, _DECIMALS)],
+        encoding,
+        sheet,
+        check.whole("skip", skip, 0, MAX_BYTES),
+        MISSING | {str(mark).strip().lower() for mark in marks},
+        pad,
+        progress or (lambda work, share: None),
+    )
+    file = Path(path)
+    try:
+        return _by_content(file, read_bytes(file, MAX_BYTES), settings)
+    except ValueError as error:
+        raise ValueError(f"{file.name}: {error}") from None
+
+
+def read_bytes(file: Path, limit: int) -> bytes:
+    size = file.stat().st_size
+    if size <= limit:
+        with file.open("rb") as stream:  # a pipe or a device has no size
+            data = stream.read(size + 1 if file.is_file() else limit + 1)
+        if len(data) <= limit:
+            return data
+    raise ValueError(f"the file is over the limit of {limit >> 20:,} MB; save a part of it")
+
+
+def as_log(data: Any) -> Log:
+    """A log from a file's name, from named columns, or from an array with one row a sample."""
+    if isinstance(data, Log):
+        return data
+    if isinstance(data, str | os.PathLike):
+        return read_log(data)
+    if hasattr(data, "keys"):  # a dict or a data frame
+        names = list(data.keys())
+        return Log([Column(str(n), functools.partial(_signal, str(n), data[n])) for n in names])
+    table = check.numeric("data", data)
+    if table.ndim not in (1, 2) or not table.size:
+        raise ValueError(f"data must have shape (N,) or (N, columns), not {table.shape}")
+    return Log([ready("", column) for column in table.reshape(len(table), -1).T])
+
+
+def _signal(name: str, values: Any) -> Array:
+    array = check.numeric(repr(name), values)
+    if array.ndim != 1:
+        raise ValueError(f"{name!r} must have shape (N,), not {array.shape}")
+    return np.asarray(array, float)
+
+
+def _by_content(file: Path, data: bytes, settings: Settings) -> Log:
+    # These two readers are slow to import, so they wait until they are needed.
+    if data.startswith(b"PK\x03\x04"):
+        from rlsblocks.logs.workbook import read_workbook
+
+        return read_workbook(data, settings)
+    marked = data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI")
+    if marked or (file.suffix.lower() == ".mat" and b"\x00" in data[:200]):
+        from rlsblocks.logs.matlab import read_matlab
+
+        return read_matlab(data)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError("an .xls or a locked workbook is not read; save it as plain .xlsx or CSV")
+    return read_text(file, data, settings)

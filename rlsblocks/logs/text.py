@@ -1,0 +1,149 @@
+"""Text tables: finding the delimiter, and splitting lines at it."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from rlsblocks._checks import Array
+from rlsblocks.logs.cells import MISSING, Kind, kind_of
+from rlsblocks.logs.decoding import GUESS, decode, other_spellings
+from rlsblocks.logs.layout import HEAD, SPACES, Layout, Row, find_layout
+from rlsblocks.logs.log import Log, check_size
+from rlsblocks.logs.table import Settings, gather, head_of, labelled
+
+_LONGEST_LINE = 100_000
+_BLOCK = 1 << 18
+
+
+def read_text(path: Path, data: bytes, settings: Settings) -> Log:
+    text, encoding = decode(data, settings.encoding)
+    if not text or text.isspace():
+        raise ValueError("the file is empty")
+    filled = (line for line in _lines(text, settings.skip) if line.strip())
+    sample = list(itertools.islice(filled, HEAD))
+    sample = sample[len(sample) // 2 :][-100:]
+    delimiter = settings.delimiter or _delimiter(sample)
+    spaced = _single_spaced(sample)
+
+    def rows() -> Iterator[Row]:
+        lines = _lines(text, settings.skip)
+        if delimiter == SPACES:
+            return (Row(n, _words(line, spaced)) for n, line in enumerate(lines, settings.skip + 1))
+        return _records(lines, delimiter, settings.skip)
+
+    layout, total = find_layout(head_of(rows()), delimiter, settings.missing), text.count("\n") + 1
+    check_size(total, layout.width)
+    clean = _clean_table(path, encoding, layout, settings) if b"\r\r" not in data[:_BLOCK] else None
+    if clean is None:
+        log = gather(rows(), total, layout, settings)
+    else:
+        log = labelled(layout, lambda j: clean[:, j])
+    if encoding == GUESS and not settings.encoding:
+        _allow_other_code_pages(log, layout)
+    return log
+
+
+def _clean_table(path: Path, encoding: str, layout: Layout, settings: Settings) -> Array | None:
+    """The table by numpy's reader, which is far quicker, if it holds plain numbers alone."""
+    plain = settings.decimal or layout.hint or ("." if layout.delimiter == "," else None)
+    if plain != "." or settings.missing != MISSING or layout.width == 1 or not path.is_file():
+        return None
+    delimiter = None if layout.delimiter == SPACES else layout.delimiter
+    try:
+        table = np.loadtxt(
+            path, comments=None, delimiter=delimiter, skiprows=layout.start - 1,
+            encoding=encoding.replace("utf-8", "utf-8-sig"), ndmin=2,
+        )  # fmt: skip
+    except (ValueError, OSError, LookupError):
+        return None
+    return table if table.shape[1] == layout.width else None
+
+
+def _allow_other_code_pages(log: Log, layout: Layout) -> None:
+    for column, name in zip(log._columns, layout.names):
+        column.aliases = [*column.aliases, *other_spellings(name)]
+    if not "".join(layout.names).isascii():
+        log.notes.append("the names are not in UTF-8; if they look wrong, give --encoding")
+
+
+def _lines(text: str, skip: int) -> Iterator[str]:
+    def blocks() -> Iterator[list[str]]:
+        start = 0
+        while start < len(text):
+            stop = text.find("\n", start + _BLOCK)
+            stop = len(text) if stop < 0 else stop
+            lines = text[start:stop].split("\n") if stop - start < 2 * _BLOCK else None
+            if lines is None or max(map(len, lines)) > _LONGEST_LINE:
+                raise ValueError(
+                    f"a line has over {_LONGEST_LINE:,} characters; save one sample to a line"
+                )
+            yield lines
+            start = stop + 1
+
+    return itertools.islice(itertools.chain.from_iterable(blocks()), skip, None)
+
+
+def _delimiter(sample: list[str]) -> str:
+    """The one that leaves most of the text in cells that are numbers or dates."""
+    cells = {mark: [_split(line, mark) for line in sample] for mark in "\t;,|" + SPACES}
+    found = {
+        mark: [c.strip() for row in rows for c in row if kind_of(c) in (Kind.NUMBER, Kind.DATE)]
+        for mark, rows in cells.items()
+    }
+    present = [mark for mark in "\t;,|" if any(len(row) > 1 for row in cells[mark])]
+    # Spaces in a cell do not count, or 1 234 would pass for one number.
+    scores = {mark: len("".join(found[mark]).replace(" ", "")) for mark in cells}
+    best = max(present, key=scores.__getitem__, default=SPACES)
+    if scores[SPACES] > scores[best] and (best == "," or len(found[SPACES]) >= len(found[best])):
+        alone = all(len(row) == 1 for row in cells[SPACES])  # 1,5 is two columns, not one
+        return best if alone or len(found[SPACES]) < len(found[best]) else SPACES
+    widths = {mark: {len(row) for row in cells[mark]} for mark in ("\t", SPACES)}
+    aligned = best == "\t" and len(widths["\t"]) > len(widths[SPACES]) == 1
+    return SPACES if aligned else best
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    return _words(line, 0) if delimiter == SPACES else next(_reader([line], delimiter), [])
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> csv.Reader:  # type: ignore[name-defined]
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _single_spaced(sample: list[str]) -> int:
+    """The number of cells, if exactly one space parts them, so that an empty one shows."""
+    counts = {line.count(" ") + 1 for line in sample}
+    tidy = 2 * sum(line.split(" ") == line.split() for line in sample) > len(sample)
+    return counts.pop() if len(counts) == 1 and tidy else 0
+
+
+def _words(line: str, spaced: int) -> list[str]:
+    if '"' in line:
+        return [word.strip('"') for word in re.findall(r'"[^"]*"|\S+', line)]
+    words = line.split()
+    return line.split(" ") if 0 < len(words) < spaced == line.count(" ") + 1 else words
+
+
+def _records(lines: Iterator[str], delimiter: str, skip: int) -> Iterator[Row]:
+    reader, line = _reader((text + "\n" for text in lines), delimiter), skip + 1
+    unclosed = "opens a quote that runs on into the next rows; close it, or give --skip"
+    try:
+        for cells in reader:
+            following = skip + reader.line_num + 1
+            if following > line + 1 and _swallows_rows(cells, delimiter):
+                raise ValueError(f"line {line} {unclosed}")
+            yield Row(line, cells)
+            line = following
+    except csv.Error:
+        raise ValueError(f"line {line} {unclosed}") from None
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    inner = [line.split(delimiter) for cell in cells for line in cell.split("\n")[1:]]
+    return any(len(row) > 1 and Kind.NUMBER in map(kind_of, row) for row in inner)

@@ -1,0 +1,92 @@
+"""Excel workbooks. A formula gives the value that Excel saved with it, and is never evaluated."""
+
+from __future__ import annotations
+
+import contextlib
+import datetime
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+import openpyxl
+
+from rlsblocks.logs.layout import Layout, Row, find_layout
+from rlsblocks.logs.log import MAX_BYTES, Log, printable
+from rlsblocks.logs.table import Settings, gather, head_of
+
+# A sheet with fewer samples than this beside a longer one is taken for notes.
+_FEW = 10
+_EXCEL_ROWS = 1 << 20
+
+
+def read_workbook(data: bytes, settings: Settings) -> Log:
+    with _reading():
+        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
+    if size > MAX_BYTES:
+        raise ValueError(f"the workbook unpacks to over {MAX_BYTES >> 20:,} MB; save a part of it")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
+        with _reading():
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        totals = {sheet.title: sheet.max_row or 0 for sheet in book.worksheets}
+        sheet, layout = _choose(book.worksheets, settings)
+        # Excel leaves out the empty cells at the end of a row.
+        return gather(_rows(sheet, settings.skip, layout.width), totals[sheet.title], layout, settings)
+
+
+def _choose(sheets: list[Any], settings: Settings) -> tuple[Any, Layout]:
+    listing = ", ".join(repr(printable(sheet.title)) for sheet in sheets)
+    if settings.sheet is not None:
+        wanted = str(settings.sheet).casefold()
+        named = [sheet for sheet in sheets if sheet.title.casefold() == wanted]
+        sheets = named or [sheet for i, sheet in enumerate(sheets, 1) if str(i) == wanted]
+        if not sheets:
+            raise ValueError(f"there is no sheet {settings.sheet!r}; the sheets are {listing}")
+    tables, failures = [], []
+    for sheet in sheets:
+        head = head_of(_rows(sheet, settings.skip, 0))
+        width = max((len(row.cells) for row in head), default=0)
+        head = [Row(line, cells + [""] * (width - len(cells))) for line, cells in head]
+        try:
+            layout = find_layout(head, None, settings.missing)
+            tables.append((sum(layout.is_sample(row.cells) for row in head), sheet, layout))
+        except ValueError as error:
+            failures.append(error)
+    if not tables:
+        advice = "formulas count only once Excel has saved their values"
+        raise ValueError(f"{failures[0] if failures else 'there is no sheet'}; {advice}")
+    tables = [table for table in tables if table[0] >= _FEW] or tables
+    if len(tables) > 1:
+        raise ValueError(f"several sheets hold numbers; give --sheet, one of {listing}")
+    return tables[0][1:]
+
+
+def _rows(sheet: Any, skip: int, width: int) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs save a wrong size, which would cut the table short
+    with _reading():
+        for line, values in zip(range(1, _EXCEL_ROWS + 1), sheet.iter_rows(values_only=True)):
+            cells = [_text(value) for value in values]
+            while cells and not cells[-1]:
+                cells.pop()
+            if line > skip:
+                yield Row(line, cells + [""] * (width - len(cells)))
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.16e}"  # exact, and with no doubt about the decimal mark
+    if isinstance(value, datetime.timedelta):
+        return f"{value // datetime.timedelta(minutes=1)}:{value.total_seconds() % 60:09.6f}"
+    return "" if value is None else str(value)
+
+
+@contextlib.contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # a damaged workbook fails in the zip, XML and openpyxl's own ways
+        raise ValueError(
+            f"this is no readable .xlsx workbook ({printable(str(error))[:80]}); save it again"
+        ) from None

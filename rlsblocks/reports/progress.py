@@ -1,0 +1,31 @@
+"""Progress on the error stream, so that results can be piped."""
+
+from __future__ import annotations
+
+import sys
+import time
+
+
+class Progress:
+    """Call it with the name of the work and the share done. Quick work shows nothing."""
+
+    def __init__(self, patience: float = 1.0) -> None:
+        self._due, self._shown = time.monotonic() + patience, 0
+
+    def __call__(self, work: str, share: float) -> None:
+        if time.monotonic() < self._due:
+            return
+        line, live = f"{work}: {share:.0%}", sys.stderr.isatty()
+        print(line.ljust(self._shown), end="\r" if live else "\n", file=sys.stderr, flush=True)
+        self._due, self._shown = time.monotonic() + (0.1 if live else 2.0), len(line) * live
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._shown:
+            print(" " * self._shown, end="\r", file=sys.stderr)
+
+
+def announce(step: int, steps: int, work: str) -> None:
+    print(f"[{step}/{steps}] {work}", file=sys.stderr, flush=True)

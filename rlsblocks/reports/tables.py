@@ -1,0 +1,35 @@
+"""Tables as CSV and as aligned Markdown."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from rlsblocks._checks import Array
+
+_BATCH = 50_000
+
+
+def write_csv(path: Path, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_inert, names))
+        writer.writerows(rows)
+
+
+def rows_of(table: Array) -> Iterable[list[float]]:
+    for start in range(0, len(table), _BATCH):
+        yield from table[start : start + _BATCH].tolist()
+
+
+def markdown(names: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(names, *rows)]
+    lines = [names, ["-" * width for width in widths], *rows]
+    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
+
+
+def _inert(name: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula. An apostrophe marks it as text."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
