@@ -100,7 +100,9 @@ class Diagram(bdsim.BlockDiagram):
 
 
 def _twin(bd: Any, period: float, offset: float) -> Clock | None:
-    return next((clock for clock in bd.clocklist if (period, offset) == (clock.T, clock.offset)), None)
+    return next(
+        (clock for clock in bd.clocklist if (period, offset) == (clock.T, clock.offset)), None
+    )
 
 
 def _leaves(bd: Any) -> Iterator[Any]:

@@ -16,7 +16,9 @@ class RegressorBlock(ClockedBlock):
     def __init__(self, clock: Any, structure: Structure, **blockargs: Any) -> None:
         line, ports = DelayLine(structure), list(type(self).inlabels)
         if ("u" in ports) != (structure.inputs > 0):
-            raise ValueError("nb must be at least 1; for no input use AR_REGRESSOR or ARMA_REGRESSOR")
+            raise ValueError(
+                "nb must be at least 1; for no input use AR_REGRESSOR or ARMA_REGRESSOR"
+            )
         if "theta_hat" in ports and not structure.nc:
             raise ValueError("nc must be at least 1; for none use ARX_REGRESSOR or AR_REGRESSOR")
         super().__init__(

@@ -15,7 +15,19 @@ and it cuts a default at a dot that follows a digit, so 0.99 is written .99.
 """
 
 from rlsblocks.blocks._estimator import EstimatorBlock
-from rlsblocks.estimators import concurrent_learning, directional_cl, directional_rls, drem, gradient, kalman, resetting_rls, rls, sliding_window, switching_rls, two_layer
+from rlsblocks.estimators import (
+    concurrent_learning,
+    directional_cl,
+    directional_rls,
+    drem,
+    gradient,
+    kalman,
+    resetting_rls,
+    rls,
+    sliding_window,
+    switching_rls,
+    two_layer,
+)
 
 
 class TwoLayer_RLS(EstimatorBlock):
@@ -32,15 +44,15 @@ class TwoLayer_RLS(EstimatorBlock):
     :param mu: the share forgotten along phi, or kept if inner is exponential, defaults to .99
     :type mu: float
     :param P0: the first covariance, defaults to 1000
-    :type P0: float, list
+    :type P0: list, float, int
     :param inner: 'directional' or 'exponential', defaults to 'directional'
     :type inner: str
     :param theta0: the first estimate, or zero
-    :type theta0: list, float
+    :type theta0: list, float, int
     :param lower: lower bounds on the estimate
-    :type lower: list, float
+    :type lower: list, float, int
     :param upper: upper bounds on the estimate
-    :type upper: list, float
+    :type upper: list, float, int
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -70,11 +82,11 @@ class Switching_RLS(EstimatorBlock):
     :param n: the number of parameters, defaults to 4
     :type n: int
     :param theta0: the first estimate, or zero
-    :type theta0: list, float
+    :type theta0: list, float, int
     :param lower: lower bounds on the estimate
-    :type lower: list, float
+    :type lower: list, float, int
     :param upper: upper bounds on the estimate
-    :type upper: list, float
+    :type upper: list, float, int
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param diagnostics: names of further output ports
@@ -104,13 +116,13 @@ class RLS(EstimatorBlock):
     :param lam: the share kept at each sample, defaults to 1
     :type lam: float
     :param P0: the first covariance, defaults to 1000
-    :type P0: float, list
+    :type P0: list, float, int
     :param theta0: the first estimate, or zero
-    :type theta0: list, float
+    :type theta0: list, float, int
     :param lower: lower bounds on the estimate
-    :type lower: list, float
+    :type lower: list, float, int
     :param upper: upper bounds on the estimate
-    :type upper: list, float
+    :type upper: list, float, int
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -140,11 +152,11 @@ class CL(EstimatorBlock):
     :param n: the number of parameters, defaults to 4
     :type n: int
     :param theta0: the first estimate, or zero
-    :type theta0: list, float
+    :type theta0: list, float, int
     :param lower: lower bounds on the estimate
-    :type lower: list, float
+    :type lower: list, float, int
     :param upper: upper bounds on the estimate
-    :type upper: list, float
+    :type upper: list, float, int
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -176,11 +188,11 @@ class DF_CL(EstimatorBlock):
     :param mu: the share forgotten along phi, defaults to .5
     :type mu: float
     :param theta0: the first estimate, or zero
-    :type theta0: list, float
+    :type theta0: list, float, int
     :param lower: lower bounds on the estimate
-    :type lower: list, float
+    :type lower: list, float, int
     :param upper: upper bounds on the estimate
-    :type upper: list, float
+    :type upper: list, float, int
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -212,15 +224,15 @@ class Directional_RLS(EstimatorBlock):
     :param mu: the share forgotten along phi, defaults to .05
     :type mu: float
     :param P0: the first covariance, defaults to 1000
-    :type P0: float, list
+    :type P0: list, float, int
     :param epsilon: forget nothing while the norm of phi is at most this, defaults to 1e-3
     :type epsilon: float
     :param theta0: the first estimate, or zero
-    :type theta0: list, float
+    :type theta0: list, float, int
     :param lower: lower bounds on the estimate
-    :type lower: list, float
+    :type lower: list, float, int
     :param upper: upper bounds on the estimate
-    :type upper: list, float
+    :type upper: list, float, int
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -252,15 +264,15 @@ class Resetting_RLS(EstimatorBlock):
     :param lam: the share kept at each sample, defaults to .99
     :type lam: float
     :param P0: the first covariance, defaults to 1000
-    :type P0: float, list
+    :type P0: list, float, int
     :param P_inf: the covariance without excitation, defaults to 1000
-    :type P_inf: float, list
+    :type P_inf: list, float, int
     :param theta0: the first estimate, or zero
-    :type theta0: list, float
+    :type theta0: list, float, int
     :param lower: lower bounds on the estimate
-    :type lower: list, float
+    :type lower: list, float, int
     :param upper: upper bounds on the estimate
-    :type upper: list, float
+    :type upper: list, float, int
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -294,11 +306,11 @@ class DREM(EstimatorBlock):
     :param gamma: the squared determinant below which the estimate barely moves, defaults to 1e-6
     :type gamma: float
     :param theta0: the first estimate, or zero
-    :type theta0: list, float
+    :type theta0: list, float, int
     :param lower: lower bounds on the estimate
-    :type lower: list, float
+    :type lower: list, float, int
     :param upper: upper bounds on the estimate
-    :type upper: list, float
+    :type upper: list, float, int
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -328,17 +340,17 @@ class Kalman(EstimatorBlock):
     :param n: the number of parameters, defaults to 4
     :type n: int
     :param Q: the covariance of the drift in one sample, defaults to 1e-4
-    :type Q: float, list
+    :type Q: list, float, int
     :param P0: the first covariance, defaults to 1000
-    :type P0: float, list
+    :type P0: list, float, int
     :param noise_variance: the variance of the noise in y, defaults to 1
     :type noise_variance: float
     :param theta0: the first estimate, or zero
-    :type theta0: list, float
+    :type theta0: list, float, int
     :param lower: lower bounds on the estimate
-    :type lower: list, float
+    :type lower: list, float, int
     :param upper: upper bounds on the estimate
-    :type upper: list, float
+    :type upper: list, float, int
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -372,11 +384,11 @@ class Normalized_Gradient(EstimatorBlock):
     :param alpha: keeps the step small when phi is, defaults to 1e-3
     :type alpha: float
     :param theta0: the first estimate, or zero
-    :type theta0: list, float
+    :type theta0: list, float, int
     :param lower: lower bounds on the estimate
-    :type lower: list, float
+    :type lower: list, float, int
     :param upper: upper bounds on the estimate
-    :type upper: list, float
+    :type upper: list, float, int
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -408,11 +420,11 @@ class Gradient(EstimatorBlock):
     :param gamma: the step size, defaults to .01
     :type gamma: float
     :param theta0: the first estimate, or zero
-    :type theta0: list, float
+    :type theta0: list, float, int
     :param lower: lower bounds on the estimate
-    :type lower: list, float
+    :type lower: list, float, int
     :param upper: upper bounds on the estimate
-    :type upper: list, float
+    :type upper: list, float, int
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -444,11 +456,11 @@ class Sliding_Window(EstimatorBlock):
     :param window: how many samples to fit; if empty, 100 or twice n
     :type window: int
     :param theta0: the first estimate, or zero
-    :type theta0: list, float
+    :type theta0: list, float, int
     :param lower: lower bounds on the estimate
-    :type lower: list, float
+    :type lower: list, float, int
     :param upper: upper bounds on the estimate
-    :type upper: list, float
+    :type upper: list, float, int
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1

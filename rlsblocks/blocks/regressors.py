@@ -21,9 +21,9 @@ class ARX_Regressor(RegressorBlock):
     :param na: how many past outputs, defaults to 2
     :type na: int
     :param nb: how many input samples, or a list with one entry an input, defaults to 2
-    :type nb: int, list
+    :type nb: list, int
     :param nk: the delay in samples, or a list with one entry an input, defaults to 1
-    :type nk: int, list
+    :type nk: list, int
     :param offset: end phi in a 1, for a constant term, defaults to False
     :type offset: bool
     """
@@ -31,10 +31,18 @@ class ARX_Regressor(RegressorBlock):
     _blockclass = "sampled"
     nin = 2
     nout = 1
-    inlabels = ('u', 'y')
+    inlabels = ("u", "y")
     outlabels = ("phi",)
 
-    def __init__(self, clock: Any, na: int = 2, nb: int | list[int] = 2, nk: int | list[int] = 1, offset: bool = False, **blockargs: Any) -> None:
+    def __init__(
+        self,
+        clock: Any,
+        na: int = 2,
+        nb: int | list[int] = 2,
+        nk: int | list[int] = 1,
+        offset: bool = False,
+        **blockargs: Any,
+    ) -> None:
         super().__init__(clock, Structure(na, nb, nk, offset=offset), **blockargs)
 
 
@@ -54,7 +62,7 @@ class AR_Regressor(RegressorBlock):
     _blockclass = "sampled"
     nin = 1
     nout = 1
-    inlabels = ('y',)
+    inlabels = ("y",)
     outlabels = ("phi",)
 
     def __init__(self, clock: Any, na: int = 2, offset: bool = False, **blockargs: Any) -> None:
@@ -69,9 +77,9 @@ class FIR_Regressor(RegressorBlock):
     :param clock: a clock, or its period in seconds, defaults to 1
     :type clock: float
     :param nb: how many input samples, or a list with one entry an input, defaults to 2
-    :type nb: int, list
+    :type nb: list, int
     :param nk: the delay in samples, or a list with one entry an input, defaults to 1
-    :type nk: int, list
+    :type nk: list, int
     :param offset: end phi in a 1, for a constant term, defaults to False
     :type offset: bool
     """
@@ -79,10 +87,17 @@ class FIR_Regressor(RegressorBlock):
     _blockclass = "sampled"
     nin = 1
     nout = 1
-    inlabels = ('u',)
+    inlabels = ("u",)
     outlabels = ("phi",)
 
-    def __init__(self, clock: Any, nb: int | list[int] = 2, nk: int | list[int] = 1, offset: bool = False, **blockargs: Any) -> None:
+    def __init__(
+        self,
+        clock: Any,
+        nb: int | list[int] = 2,
+        nk: int | list[int] = 1,
+        offset: bool = False,
+        **blockargs: Any,
+    ) -> None:
         super().__init__(clock, Structure(0, nb, nk, offset=offset), **blockargs)
 
 
@@ -96,9 +111,9 @@ class ARMAX_Regressor(RegressorBlock):
     :param na: how many past outputs, defaults to 2
     :type na: int
     :param nb: how many input samples, or a list with one entry an input, defaults to 2
-    :type nb: int, list
+    :type nb: list, int
     :param nk: the delay in samples, or a list with one entry an input, defaults to 1
-    :type nk: int, list
+    :type nk: list, int
     :param nc: how many past residuals, defaults to 1
     :type nc: int
     :param offset: end phi in a 1, for a constant term, defaults to False
@@ -108,10 +123,19 @@ class ARMAX_Regressor(RegressorBlock):
     _blockclass = "sampled"
     nin = 3
     nout = 1
-    inlabels = ('u', 'y', 'theta_hat')
+    inlabels = ("u", "y", "theta_hat")
     outlabels = ("phi",)
 
-    def __init__(self, clock: Any, na: int = 2, nb: int | list[int] = 2, nk: int | list[int] = 1, nc: int = 1, offset: bool = False, **blockargs: Any) -> None:
+    def __init__(
+        self,
+        clock: Any,
+        na: int = 2,
+        nb: int | list[int] = 2,
+        nk: int | list[int] = 1,
+        nc: int = 1,
+        offset: bool = False,
+        **blockargs: Any,
+    ) -> None:
         super().__init__(clock, Structure(na, nb, nk, nc, offset=offset), **blockargs)
 
 
@@ -133,8 +157,10 @@ class ARMA_Regressor(RegressorBlock):
     _blockclass = "sampled"
     nin = 2
     nout = 1
-    inlabels = ('y', 'theta_hat')
+    inlabels = ("y", "theta_hat")
     outlabels = ("phi",)
 
-    def __init__(self, clock: Any, na: int = 2, nc: int = 1, offset: bool = False, **blockargs: Any) -> None:
+    def __init__(
+        self, clock: Any, na: int = 2, nc: int = 1, offset: bool = False, **blockargs: Any
+    ) -> None:
         super().__init__(clock, Structure(na, nc=nc, offset=offset), **blockargs)

@@ -91,11 +91,11 @@ class Multisine(SourceBlock):
     """A sum of sines in continuous time on the port u; see `rlsblocks.multisine`.
 
     :param frequencies: in rad/s
-    :type frequencies: list, float
+    :type frequencies: list, float, int
     :param amplitudes: one for all, or one for each, defaults to 1
-    :type amplitudes: float, list
+    :type amplitudes: list, float, int
     :param phases: in radians; if empty, those of Schroeder
-    :type phases: list, float
+    :type phases: list, float, int
     """
 
     nin = 0

@@ -44,6 +44,14 @@ class Evidence:
         rows, thetas, excitation = map(np.array, zip(*points))
         return rows, thetas, excitation
 
+    def table(self, dt: float) -> Array:
+        """The time, the inputs, and the measured and simulated output, with their means back."""
+        data, t = self.experiment, dt * np.arange(self.experiment.total)
+        return (
+            np.column_stack((t, data.u, data.y, self.simulated))
+            + np.r_[0, data.means, data.means[-1]]
+        )
+
     def residuals(self) -> Array:
         """The one-step prediction error at each row, or NaN."""
         errors = [np.full(self.structure.lag, np.nan)]

@@ -43,7 +43,9 @@ def _signals(outputs: Any, inputs: Any, model: Model, evidence: Evidence) -> Non
         edges = experiment.fitted * model.dt, experiment.total * model.dt
         outputs.axvspan(*edges, color="C0", alpha=0.1, label="held back")
     for number, row in enumerate(model.switches):
-        outputs.axvline(row * model.dt, color="C2", linestyle=":", label=None if number else "switch")
+        outputs.axvline(
+            row * model.dt, color="C2", linestyle=":", label=None if number else "switch"
+        )
     fit = "no fit" if model.fit is None else f"fit {model.fit:.3g} %"
     outputs.set(title=f"Free run: {fit}", ylabel=_short(model.output))
     outputs.set_ylim(low - margin, high + 1.5 * margin)
@@ -63,7 +65,9 @@ def _history(parameters: Any, excitation: Any, model: Model, evidence: Evidence)
     parameters.plot(rows * model.dt, thetas)
     settled = thetas[len(thetas) // 10 :]  # the first estimates can be wild
     margin = 0.2 * np.ptp(settled) or 1.0
-    parameters.set(title="Estimates over time", ylim=(settled.min() - margin, settled.max() + margin))
+    parameters.set(
+        title="Estimates over time", ylim=(settled.min() - margin, settled.max() + margin)
+    )
     if model.structure.n <= 7:
         parameters.legend(terms(model.structure), loc="center left", bbox_to_anchor=(1, 0.5))
     excitation.set(title="Excitation: rises while the input teaches", xlim=parameters.get_xlim())

@@ -116,7 +116,12 @@ def identify(
 
 
 def check_request(
-    inputs: int, orders: Any, dt: float | None, method: str, validate: float, settings: dict[str, Any]
+    inputs: int,
+    orders: Any,
+    dt: float | None,
+    method: str,
+    validate: float,
+    settings: dict[str, Any],
 ) -> str:
     """Refuse what is wrong whatever the log holds, before it is read. Return the method's name."""
     check.whole("the number of inputs", inputs, 1, 512)

@@ -16,7 +16,6 @@ from rlsblocks.identification.experiment import Experiment
 from rlsblocks.systems.structure import Structure
 
 
-
 class Stretch(NamedTuple):
     """The rows from `start` to before `stop`, and the estimate at their end."""
 
@@ -39,7 +38,9 @@ def stretches(
     # Where a stretch ends is known only later, so its estimate takes a second pass.
     again, found = copy.copy(first), []
     for span in earlier:
-        for Phi, y in experiment.batches(structure, "fitting each stretch", span, _batch(structure)):
+        for Phi, y in experiment.batches(
+            structure, "fitting each stretch", span, _batch(structure)
+        ):
             again.run(Phi, y)
         found.append(Stretch(*span, again.theta, _std_error(again)))
     return [*found, Stretch(*last, estimator.theta, _std_error(estimator))], diverged

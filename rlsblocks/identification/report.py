@@ -49,7 +49,9 @@ def _circumstances(model: Model) -> list[str]:
         "Method": "exact least squares" if model.method == "ls" else model.method + settings,
         "Rows": counts,
         "Period": f"{model.dt:g} s, {model.dt_source}",
-        "Means": ", ".join(f"{m:.6g}" for m in model.means) + " removed" if any(model.means) else "",
+        "Means": ", ".join(f"{m:.6g}" for m in model.means) + " removed"
+        if any(model.means)
+        else "",
         "Search": model.search,
     }
     if model.stretches:
@@ -75,7 +77,9 @@ def _parameters(model: Model) -> list[str]:
 
 def _behaviour(model: Model) -> list[str]:
     poles = [
-        f"{z.real:.5g}" + (f" ± {z.imag:.5g}j" if z.imag else "") for z in model.poles if z.imag >= 0
+        f"{z.real:.5g}" + (f" ± {z.imag:.5g}j" if z.imag else "")
+        for z in model.poles
+        if z.imag >= 0
     ]
     return [
         _entry("Theta", " ".join(f"{value:.6g}" for value in model.theta)),

@@ -51,7 +51,9 @@ def search(experiment: Experiment) -> tuple[_Orders, str]:
     if order in (best.na, *best.nb) or delay in best.nk:
         reason += " This lies at the edge of the search, so try larger --orders too."
     if 0 in best.nk:
-        reason += " If the log is from a closed loop, nk = 0 may show the controller, not the plant."
+        reason += (
+            " If the log is from a closed loop, nk = 0 may show the controller, not the plant."
+        )
     return best, reason
 
 

@@ -27,7 +27,9 @@ def simulate(
         A, B, _ = structure.polynomials(stretch.theta)
         drive = np.full(stop - start, stretch.theta[-1] if structure.offset else 0.0)
         for u, terms, delay in zip(inputs, B, structure.nk):
-            drive += np.convolve(u[lag + start + 1 - terms.size : lag + stop - delay], terms[delay:], "valid")
+            drive += np.convolve(
+                u[lag + start + 1 - terms.size : lag + stop - delay], terms[delay:], "valid"
+            )
         with np.errstate(all="ignore"):  # an unstable model may overflow
             if A.size > 1:
                 past = scipy.signal.lfiltic([1.0], A, y[start : lag + start][::-1])

@@ -49,7 +49,9 @@ def loads(source: str | os.PathLike[str]) -> Model:
     try:
         fields = json.loads(text)
         if check.whole("format_version", fields["format_version"], 1, 10**9) > VERSION:
-            raise ValueError(f"it has format {fields['format_version']}; upgrade rlsblocks to read it")
+            raise ValueError(
+                f"it has format {fields['format_version']}; upgrade rlsblocks to read it"
+            )
         return _model(fields, fields, [_model(part, fields, []) for part in fields["stretches"]])
     except KeyError as error:
         cause = f"it has no {error}; give the whole output of identify --json"

@@ -178,7 +178,9 @@ def _explain_no_header(layout: Layout, above: list[Row], samples: list[Row]) -> 
     if not above:
         first = [cell.strip() for cell in samples[0].cells]
         if len(first) > 1 and first == list(map(str, range(len(first)))) and layout.hint:
-            layout.notes.append(f"line {layout.start} was read as a sample; give --skip if it is not")
+            layout.notes.append(
+                f"line {layout.start} was read as a sample; give --skip if it is not"
+            )
         return
     line, count = above[-1].line, len(above[-1].cells)
     cause = f"line {line} has {count} names for {layout.needed} columns"

@@ -69,7 +69,11 @@ class Log:
         text = printable(str(key))
         found = self._named(text)
         if re.fullmatch("[0-9]{1,9}", text):
-            if found and 1 <= int(text) <= len(self._columns) and found != [self._numbered(int(text))]:
+            if (
+                found
+                and 1 <= int(text) <= len(self._columns)
+                and found != [self._numbered(int(text))]
+            ):
                 raise ValueError(
                     f"{text} is the number of one column and the name of another; "
                     f"write '#{text}' for the number, or '[{text}]' for the name"

@@ -17,7 +17,9 @@ _DEEPEST = 8
 
 def read_matlab(data: bytes) -> Log:
     if data.startswith(b"MATLAB 7.3"):
-        raise ValueError("MATLAB's format 7.3 is not read; save the variables with save(..., '-v7')")
+        raise ValueError(
+            "MATLAB's format 7.3 is not read; save the variables with save(..., '-v7')"
+        )
     listed = _read(scipy.io.whosmat, data)
     check_size(sum(math.prod(shape) for _, shape, _ in listed), 1)
     variables = _read(scipy.io.loadmat, data, simplify_cells=True)

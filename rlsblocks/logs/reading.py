@@ -60,7 +60,9 @@ def read_log(
     """
     delimiter = _DELIMITERS.get(delimiter or "", delimiter)
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
-        raise ValueError(f"delimiter must be one character, or a name such as tab, not {delimiter!r}")
+        raise ValueError(
+            f"delimiter must be one character, or a name such as tab, not {delimiter!r}"
+        )
     marks = [missing] if isinstance(missing, str) else missing
     settings = Settings(
         delimiter,

@@ -112,7 +112,9 @@ def _live(rows: Iterable[Row], layout: Layout) -> Iterator[Row]:
             hollow.append(row)
         elif lead[:1] in "#%/" and is_comment(cells, layout.missing):
             continue
-        elif lead in headings and [c.strip() for c in cells[: len(headings[lead])]] == headings[lead]:
+        elif (
+            lead in headings and [c.strip() for c in cells[: len(headings[lead])]] == headings[lead]
+        ):
             note_once(line, "repeats the header; the rows after it were taken to follow on in time")
         else:
             for empty in hollow:
@@ -142,7 +144,9 @@ def _without_footer(rows: Iterator[Row], layout: Layout) -> Iterator[Row]:
 def _is_footer(cells: list[str], layout: Layout) -> bool:
     """A remark, a row of totals with its label, or a last line that was cut off."""
     found = layout.tally(cells)
-    labelled = found[Kind.TEXT] and layout.tally(cells[:1])[Kind.TEXT] and cells[0].strip()[0].isalpha()
+    labelled = (
+        found[Kind.TEXT] and layout.tally(cells[:1])[Kind.TEXT] and cells[0].strip()[0].isalpha()
+    )
     return bool(labelled or len(cells) < layout.needed or found[Kind.TEXT] > 1 > found[Kind.NUMBER])
 
 

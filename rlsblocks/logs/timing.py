@@ -64,7 +64,9 @@ def _candidates(columns: list[Column]) -> Iterator[Column]:
             if not column.name.startswith("T") or name != "t" or _is_even(column):
                 yield column
     # A time of day beside a date is the finer of the two.
-    yield from sorted((c for c in columns if c.dates is not None), key=lambda c: ":" not in c.dates[0])
+    yield from sorted(
+        (c for c in columns if c.dates is not None), key=lambda c: ":" not in c.dates[0]
+    )
     for column in columns:
         if _PERIOD.fullmatch(without_unit(column.name).rpartition(".")[2].casefold()):
             if _constant(column):
@@ -82,7 +84,9 @@ def _values(column: Column) -> Array:
 
 def _is_even(column: Column) -> bool:
     steps = np.diff(_values(column))
-    return steps.size > 2 and np.mean(abs(steps - np.median(steps)) < _UNEVEN * np.median(steps)) > 0.9
+    return (
+        steps.size > 2 and np.mean(abs(steps - np.median(steps)) < _UNEVEN * np.median(steps)) > 0.9
+    )
 
 
 def _constant(column: Column) -> bool:
@@ -108,7 +112,9 @@ def _from_times(times: Array, column: Column, source: str) -> Timing:
     steps = np.diff(times)
     known = steps[np.isfinite(steps)]
     if known.size and known.max() <= 0 > known.min():
-        return Timing(None, "", [f"time runs backwards in {column.name!r}; put the oldest row first"])
+        return Timing(
+            None, "", [f"time runs backwards in {column.name!r}; put the oldest row first"]
+        )
     if not known.size or np.mean(known < 0) > 0.25 or not known.max() > 0:
         return Timing(None, "", [f"{column.name!r} does not rise as time would, so give --dt"])
     low, high = known.min(), known.max()

@@ -33,7 +33,9 @@ def read_workbook(data: bytes, settings: Settings) -> Log:
         totals = {sheet.title: sheet.max_row or 0 for sheet in book.worksheets}
         sheet, layout = _choose(book.worksheets, settings)
         # Excel leaves out the empty cells at the end of a row.
-        return gather(_rows(sheet, settings.skip, layout.width), totals[sheet.title], layout, settings)
+        return gather(
+            _rows(sheet, settings.skip, layout.width), totals[sheet.title], layout, settings
+        )
 
 
 def _choose(sheets: list[Any], settings: Settings) -> tuple[Any, Layout]:

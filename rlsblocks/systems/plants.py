@@ -52,7 +52,9 @@ def sampled(plant: Any, dt: float | None) -> Any:
     if not isinstance(system, control.StateSpace | control.TransferFunction):
         raise ValueError(f"a plant must be {_FORMS}, not {plant!r:.60}")
     if isinstance(system, control.TransferFunction):
-        orders = [(n.size, d.size) for ns, ds in zip(system.num, system.den) for n, d in zip(ns, ds)]
+        orders = [
+            (n.size, d.size) for ns, ds in zip(system.num, system.den) for n, d in zip(ns, ds)
+        ]
         if any(zeros > poles for zeros, poles in orders):
             raise ValueError("a plant must be proper: no more zeros than poles")
         order = max(poles for _, poles in orders) - 1

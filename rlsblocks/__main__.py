@@ -1,0 +1,5 @@
+import sys
+
+from rlsblocks.cli import main
+
+sys.exit(main())

@@ -1,0 +1,45 @@
+"""Draws the editor's icons. Run it after adding a block: one with no entry here gets its name."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rlsblocks.blocks._host import library
+
+_THETA = r"$\hat\theta$"
+_ESTIMATORS = {
+    "TWOLAYER_RLS": "2-layer", "SWITCHING_RLS": "switch", "DF_CL": "DF-CL",
+    "DIRECTIONAL_RLS": "DF-RLS", "RESETTING_RLS": "reset", "KALMAN": "Kalman",
+    "NORMALIZED_GRADIENT": "NLMS", "GRADIENT": "LMS", "SLIDING_WINDOW": "window",
+}  # fmt: skip
+_SYMBOLS = {"POLE_PLACEMENT": ("RST", "poles"), "SWITCHED_PLANT": ("$G_i$", "plant")}
+_X = np.linspace(0.05, 0.95, 200)
+_CURVES = {
+    "PRBS": (np.repeat([-1, 1, 1, -1, 1, -1, -1, -1, 1, 1], 20), "PRBS"),
+    "WHITE_NOISE": (np.repeat(np.random.default_rng(0).uniform(-1, 1, 20), 10), "noise"),
+    "MULTISINE": ((np.sin(14 * _X) + np.sin(35 * _X)) / 2, "sines"),
+    "PLAYBACK": (1 - 2 * np.exp(-3 * _X) * np.cos(14 * (_X - 0.05)) - 0.4, "log"),
+}
+
+
+def _paint(axes: Axes, kind: str) -> None:
+    if kind in _CURVES:
+        curve, caption = _CURVES[kind]
+        axes.plot(_X, 0.66 + 0.22 * curve, color="black", linewidth=5)
+    else:
+        usual = r"$\varphi$" if kind.endswith("_REGRESSOR") else _THETA
+        name = _ESTIMATORS.get(kind, kind.removesuffix("_REGRESSOR"))
+        symbol, caption = _SYMBOLS.get(kind, (usual, name))
+        axes.text(0.5, 0.45, symbol, size=75 if symbol == "RST" else 85, ha="center")
+    axes.text(0.5, 0.07, caption, size=44, ha="center", color="#0072B2")
+
+
+if __name__ == "__main__":
+    for block in (kind for kind, entry in library().items() if entry["package"] == "rlsblocks"):
+        figure = Figure((2.5, 2.5))  # the editor expects 250 pixels
+        canvas = figure.add_axes((0, 0, 1, 1), xlim=(0, 1), ylim=(0, 1))
+        canvas.set_axis_off()
+        _paint(canvas, block)
+        figure.savefig(Path(__file__).with_name(f"{block.lower()}.png"), dpi=100, transparent=True)

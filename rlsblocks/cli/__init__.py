@@ -1,0 +1,53 @@
+"""The command line. Each command imports what it needs only when it runs."""
+
+from __future__ import annotations
+
+import argparse
+import importlib.metadata
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from rlsblocks.cli import compare, diagrams, identify, paper
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        "rlsblocks", description="Online system identification as bdsim blocks."
+    )
+    parser.add_argument("--version", action="version", version=_version())
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (paper, identify, compare, diagrams):
+        module.register(commands)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Windows code page has no θ
+            stream.reconfigure(errors="backslashreplace")
+    arguments = parser.parse_args(argv)
+    try:
+        arguments.command(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except ValueError as error:
+        return _fail(str(error))
+    except MemoryError:
+        return _fail("there is not enough memory; use fewer rows, lower orders or a shorter run")
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _version() -> str:
+    try:
+        return importlib.metadata.version("rlsblocks")
+    except importlib.metadata.PackageNotFoundError:
+        return "not installed"
+
+
+def _fail(message: str) -> int:
+    shown = "".join(letter if letter.isprintable() else " " for letter in message)
+    print(f"rlsblocks: error: {shown}", file=sys.stderr)
+    return 1

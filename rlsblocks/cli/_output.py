@@ -1,0 +1,23 @@
+"""Where the commands write."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+
+def prepare(folder: Path) -> Path:
+    """Make the folder before the work, so that a bad one costs no waiting."""
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file; give a folder to write into")
+    folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):
+        raise ValueError(f"{folder} cannot be written; give another folder")
+    return folder
+
+
+def list_written(paths: Iterable[Path]) -> None:
+    sys.stdout.flush()
+    print("\nWrote", *paths, sep="\n  ", file=sys.stderr)

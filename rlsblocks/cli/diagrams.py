@@ -1,0 +1,77 @@
+"""rlsblocks run, edit and models"""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from rlsblocks.cli._output import list_written, prepare
+from rlsblocks.diagrams.models import bundled, locate
+from rlsblocks.reports.progress import Progress
+
+
+def register(commands: Any) -> None:
+    def command(name: str, summary: str, action: Any) -> Any:
+        parser = commands.add_parser(name, help=summary, description=summary)
+        parser.set_defaults(command=action)
+        return parser.add_argument
+
+    add = command("run", "run a saved diagram with no screen, evaluating nothing in it", _run)
+    add("model", metavar="MODEL.bd", help="a file, or the name of a bundled model")
+    add("--duration", type=float, metavar="SECONDS", help="default: as saved")
+    add("--out", type=Path, metavar="DIR", help="write each scope as PNG, and its signals as CSV")
+    add = command("edit", "open bdsim's editor with these blocks in its palette", _edit)
+    add("model", nargs="?", type=Path, metavar="MODEL.bd")
+    add("--print", type=Path, metavar="PICTURE", help="draw the model into a PNG or PDF, and exit")
+    add = command("models", "list the bundled diagrams, or copy them out", _models)
+    add("--out", type=Path, metavar="DIR", help="copy them into this folder")
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    from rlsblocks.diagrams.running import run_saved, save
+
+    folder = arguments.out and prepare(arguments.out)
+    with Progress() as progress:
+        t, displays = run_saved(locate(arguments.model), arguments.duration, progress)
+    print(f"At t = {t[-1]:g} s:")
+    for title, names, values in displays:
+        print(f"  {title}:", ", ".join(f"{name} = {x:.6g}" for name, x in zip(names, values[-1])))
+    if folder:
+        list_written(save(t, displays, folder))
+
+
+def _edit(arguments: argparse.Namespace) -> None:
+    if arguments.model and not arguments.model.is_file():
+        raise ValueError(
+            f"there is no file {arguments.model}; for ours, run: rlsblocks models --out ."
+        )
+    if arguments.print and not arguments.model:
+        raise ValueError("--print needs a model to draw")
+    try:
+        from rlsblocks.diagrams.editor import edit
+    except ImportError as error:
+        if (error.name or "").partition(".")[0] in (
+            "PySide6",
+            "PIL",
+            "bdedit",
+        ) and ".so" not in str(error):
+            raise ValueError(
+                'the editor is not installed; run: pip install "bdsim[bdedit]", '
+                'or in a checkout: pip install ".[editor]"'
+            ) from None
+        raise ValueError(f"the editor's Qt cannot start ({error}); install that library") from None
+    edit(arguments.model, arguments.print)
+
+
+def _models(arguments: argparse.Namespace) -> None:
+    print(*bundled(), sep="\n")
+    if arguments.out:
+        copies = {arguments.out / name: path.read_bytes() for name, path in bundled().items()}
+        for path, content in copies.items():
+            if path.exists() and path.read_bytes() != content:
+                raise ValueError(f"{path} exists and differs; move it, or give another --out")
+        prepare(arguments.out)
+        for path, content in copies.items():
+            path.write_bytes(content)
+        list_written(copies)

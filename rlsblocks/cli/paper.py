@@ -1,0 +1,44 @@
+"""rlsblocks paper"""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from rlsblocks.cli._output import list_written, prepare
+from rlsblocks.reports.progress import announce
+
+
+def register(commands: Any) -> None:
+    summary = "simulate the paper's two cases, draw its figures and check its claims"
+    parser = commands.add_parser("paper", help=summary, description=summary)
+    parser.add_argument(
+        "--out", type=Path, default="results", metavar="DIR", help="default: results"
+    )
+    parser.set_defaults(command=_paper)
+
+
+def _paper(arguments: argparse.Namespace) -> None:
+    folder = prepare(arguments.out)
+    announce(1, 4, "case (i); the first run compiles four laws, which takes up to a minute")
+    from rlsblocks.paper import cases, claims, figures
+    from rlsblocks.reports.tables import markdown
+
+    first = cases.case_i()
+    announce(2, 4, "case (ii)")
+    second = cases.case_ii()
+    announce(3, 4, "the claims")
+    checked = claims.check(first, second, cases.noisy_case())
+    announce(4, 4, "the figures")
+    paths = [*figures.draw(first, second, folder), folder / "claims.md"]
+
+    rows = [[*claim[:-1], "holds" if claim.holds else "DOES NOT HOLD"] for claim in checked]
+    table = markdown(["where", "the paper's claim", "our test", "measured", "verdict"], rows)
+    paths[-1].write_text(table + "\n", encoding="utf-8")
+    for source, claim, test, measured, verdict in rows:
+        print(
+            f"\n{verdict:14} {claim} ({source})\n{'test':>13}: {test}\n{'measured':>13}: {measured}"
+        )
+    print(f"\n{sum(claim.holds for claim in checked)} of {len(checked)} claims hold.")
+    list_written(paths)

@@ -1,0 +1,1 @@
+"""Every law on the same seeded scenarios."""

@@ -1,0 +1,68 @@
+"""The situations that the laws are compared in, all on the paper's plants."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rlsblocks._checks import Array
+from rlsblocks.systems.conversion import common_form
+from rlsblocks.systems.delay_line import DelayLine
+from rlsblocks.systems.plants import paper_plants
+from rlsblocks.systems.structure import Structure
+
+LENGTH = 2000
+SCORED_FROM = 100
+GRACE = 20  # samples after a switch that are not scored
+
+DESCRIPTIONS = {
+    "brief excitation": "plant (a) under a sine, with no noise",
+    "switches": "plants (a), (b) and (c) under a sine, with no noise",
+    "noise": "plant (a) under a random ±1 input, with equation noise 0.05",
+    "noisy switches": "the same input and noise, with the switches",
+    "slow drift": "the same input and noise, while θ moves evenly from (a) to (c)",
+    "rest": "100 samples of the ±1 input and then none, with sensor noise 0.001",
+    "outliers": "as noise, with a spike of ±20 in the measured y every 250 samples",
+}
+
+
+class Scenario(NamedTuple):
+    Phi: Array
+    y: Array
+    theta: Array  # at each sample
+    scored: Array
+
+
+def scenarios(seed: int) -> dict[str, Scenario]:
+    rng, k = np.random.default_rng(seed), np.arange(LENGTH)
+    plants, structure = common_form(paper_plants())
+    steady, switching = plants[0 * k], plants[np.searchsorted([200, 1200], k)]
+    drifting = plants[0] + np.outer(k / LENGTH, plants[2] - plants[0])
+    sine, binary = np.sin(0.1 * k), rng.choice([-1.0, 1.0], LENGTH)
+    noise, none = rng.normal(size=LENGTH), np.zeros(LENGTH)
+    spikes = 20 * rng.choice([-1.0, 1.0], LENGTH) * (k % 250 == 249)
+    recipes = [
+        (steady, sine, none, none),
+        (switching, sine, none, none),
+        (steady, binary, 0.05 * noise, none),
+        (switching, binary, 0.05 * noise, none),
+        (drifting, binary, 0.05 * noise, none),
+        (steady, binary * (k < 100), none, 1e-3 * noise),
+        (steady, binary, 0.05 * noise, spikes),
+    ]
+    return {name: _scenario(structure, *recipe) for name, recipe in zip(DESCRIPTIONS, recipes)}
+
+
+def _scenario(
+    structure: Structure, theta: Array, u: Array, noise: Array, sensor: Array
+) -> Scenario:
+    line, y = DelayLine(structure), np.empty(LENGTH)
+    x = line.initial
+    for k in range(LENGTH):
+        y[k] = line.phi(x, [u[k]]) @ theta[k] + noise[k]
+        x = line.advance(x, y[k], [u[k]])
+    scored = np.arange(LENGTH) >= SCORED_FROM
+    for before in np.flatnonzero(np.abs(np.diff(theta, axis=0)).max(axis=1) > 0.1):
+        scored[before + 1 : before + 1 + GRACE] = False
+    return Scenario(structure.regressors(u, y + sensor), y + sensor, theta, scored)

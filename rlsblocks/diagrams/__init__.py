@@ -1,0 +1,1 @@
+"""Saved diagrams: loading them safely, running them, and editing them."""

@@ -1,0 +1,96 @@
+"""Cases (i) and (ii), each one diagram with an estimator block for every method compared."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rlsblocks._checks import Array
+from rlsblocks.blocks._simulator import record, simulator
+from rlsblocks.systems.plants import paper_plants
+
+STEPS = 2000
+SWITCHES = (200, 1200)
+
+
+class Method(NamedTuple):
+    label: str
+    block: str
+    settings: dict[str, Any]
+
+
+METHODS = {
+    "rls": Method("EF-RLS, λ = 0.99", "RLS", {"lam": 0.99}),
+    "rls_fast": Method("EF-RLS, λ = 0.01", "RLS", {"lam": 0.01}),
+    "cl": Method("CL", "CL", {}),
+    "df_cl": Method("DF-CL, μ = 0.5", "DF_CL", {"mu": 0.5}),
+    "slow": Method("two-layer, λ = 0.99", "TWOLAYER_RLS", {"lam": 0.99}),
+    "fast": Method("two-layer, λ = 0.01", "TWOLAYER_RLS", {}),
+    "directional": Method("two-layer, directional, μ = 0.99", "TWOLAYER_RLS", {}),
+    "gentle": Method("two-layer, directional, μ = 0.01", "TWOLAYER_RLS", {"mu": 0.01}),
+    "none": Method("two-layer, no inner forgetting", "TWOLAYER_RLS", {"mu": 0.0}),
+    "exponential": Method("two-layer, exponential, 0.99", "TWOLAYER_RLS", {"inner": "exponential"}),
+    "exponential_fast": Method(
+        "two-layer, exponential, 0.01", "TWOLAYER_RLS", {"inner": "exponential", "mu": 0.01}
+    ),
+}
+CASE_I = ("rls", "rls_fast", "cl", "df_cl", "slow", "fast")
+CASE_II = ("rls", "none", "exponential", "gentle", "directional")
+_DIAGNOSTICS = ("excitation", "status", "cov_min", "cov_cond")
+
+
+class Run:
+    """What a case recorded. Row k has the paper's θ̂(k), and its φ(k−1) and Ω(k−1)."""
+
+    def __init__(self, signals: dict[str, Array]) -> None:
+        self._signals = signals
+        self.k, self.phi, self.theta = signals["t"], signals["phi"], signals["theta"]
+
+    def port(self, method: str, name: str) -> Array:
+        return self._signals[f"{method} {name}"]
+
+    def distance(self, method: str) -> Array:
+        """‖θ̂(k) − θ‖, with the θ of the plant that made y(k)."""
+        return np.linalg.norm(self.port(method, "theta_hat") - self.theta, axis=1)
+
+    def window_excitation(self, length: int = 100) -> Array:
+        """The least eigenvalue of Σφφᵀ over the latest samples, which is what PE asks about."""
+        padded = np.vstack([np.zeros((length - 1, 4)), self.phi])
+        windows = np.lib.stride_tricks.sliding_window_view(padded, length, axis=0)
+        return np.linalg.svd(windows, compute_uv=False)[:, -1] ** 2
+
+
+def case_i() -> Run:
+    return _simulate(CASE_I, ())
+
+
+def case_ii() -> Run:
+    return _simulate((*CASE_II, "exponential_fast"), SWITCHES)
+
+
+def noisy_case() -> Run:
+    """Not in the paper, which speaks of noise: plant (a), a ±1 input and sensor noise of 0.01."""
+    return _simulate(("rls", "directional"), (), noise=0.01)
+
+
+def _simulate(methods: tuple[str, ...], switches: tuple[int, ...], noise: float = 0.0) -> Run:
+    bd = simulator().blockdiagram()
+    clock = bd.clock(1.0)
+    source = bd.PRBS(clock) if noise else bd.WAVEFORM("sine", freq=0.1, unit="rad/s")
+    plants = paper_plants()[: len(switches) + 1]
+    plant = bd.SWITCHED_PLANT(clock, plants, switches, diagnostics=["theta"])
+    regressor, y = bd.ARX_REGRESSOR(clock, na=2, nb=2, nk=1), bd.SUM("++")
+    bd.connect(source, plant.u, regressor.u)
+    bd.connect(plant.y, y[0])
+    bd.connect(bd.WHITE_NOISE(clock, noise), y[1])
+    bd.connect(y, regressor.y)
+    signals = {"phi": regressor.phi, "theta": plant.theta}
+    for key in methods:
+        _, block, settings = METHODS[key]
+        estimator = getattr(bd, block)(clock, n=4, diagnostics=_DIAGNOSTICS, **settings)
+        bd.connect(regressor.phi, estimator.phi)
+        bd.connect(y, estimator.y)
+        for port in ("theta_hat", "error", *_DIAGNOSTICS):
+            signals[f"{key} {port}"] = getattr(estimator, port)
+    return Run(vars(record(bd, STEPS, **signals)))

@@ -1,0 +1,47 @@
+import control
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from oracles import PRINTED
+
+import rlsblocks as rb
+
+
+def test_the_papers_plants_give_the_printed_theta():
+    for plant, printed in zip(rb.paper_plants(), PRINTED.values()):
+        theta, structure = rb.from_system(plant)
+        assert isinstance(plant, control.StateSpace)
+        assert structure == rb.Structure(2, 2, 1)
+        assert_allclose(theta, printed, atol=5.1e-5)
+
+
+def test_a_force_input_makes_b_five_times_smaller():
+    theta, _ = rb.from_system(rb.mass_spring_damper(5, 1, 1), dt=1)
+    assert_allclose(theta * [1, 1, 5, 5], PRINTED["a"], atol=5.1e-5)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"num": [0.2], "den": [1, 0.2, 0.2]},
+        {"mass": 5, "spring": 1, "damper": 1},
+        {"A": [[0, 1], [-0.2, -0.2]], "B": [[0], [0.2]], "C": [[1, 0]]},
+    ],
+)
+def test_plain_data_stands_for_a_plant(data):
+    assert_allclose(rb.from_system(data, 1)[0] * [1, 1, 5, 5], PRINTED["a"], atol=5.1e-5)
+
+
+@pytest.mark.parametrize(
+    ("plant", "message"),
+    [
+        ("1/s", "a plant must be a python-control system"),
+        ({"numerator": [1]}, "num and den"),
+        (control.tf([1, 0, 0], [1, 1]), "proper"),
+        ({"num": [np.nan], "den": [1, 1]}, "finite"),
+        (control.tf(1, [1, 1]), "give dt"),
+    ],
+)
+def test_what_is_no_plant_is_refused(plant, message):
+    with pytest.raises(ValueError, match=message):
+        rb.from_system(plant)
