@@ -1,4 +1,4 @@
-"""Sources: excitation, and recorded samples. A sampled source gives its sample 0 at the first tick."""
+"""Sources: excitation, and recorded samples. Sample 0 comes at the first tick."""
 
 from __future__ import annotations
 
@@ -152,8 +152,8 @@ class Playback(CountingBlock):
         known = np.isfinite(rows)
         if lag is None and not known.all():
             raise ValueError(
-                f"row {np.argmin(known.all(axis=1)) + 1} of the data has a gap, which a wire cannot "
-                "carry; give lag, and wire the valid port to the estimator's enable port"
+                f"row {np.argmin(known.all(axis=1)) + 1} of the data has a gap, which a wire "
+                "cannot carry; give lag, and wire the valid port to the estimator's enable port"
             )
         valid = None if lag is None else _complete(known.all(axis=1), lag)
         ports = ["row"] if vector else [f"column{i + 1}" for i in range(rows.shape[1])]

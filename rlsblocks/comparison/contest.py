@@ -57,7 +57,7 @@ def draw(names: list[str], scores: Array, path: Path) -> None:
         for (row, column), value in np.ndenumerate(scores):
             gap = behind[row, column]
             axes.text(
-                column, row, figure_of(value), ha="center", va="center",
+                column, row, figure_of(float(value)), ha="center", va="center",
                 color="white" if gap < 0.8 else "black", weight="normal" if gap else "bold",
             )  # fmt: skip
         axes.set_xticks(

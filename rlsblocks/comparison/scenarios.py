@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rlsblocks._checks import Array
 from rlsblocks.systems.conversion import common_form
@@ -31,7 +32,7 @@ class Scenario(NamedTuple):
     Phi: Array
     y: Array
     theta: Array  # at each sample
-    scored: Array
+    scored: NDArray[np.bool_]
 
 
 def scenarios(seed: int) -> dict[str, Scenario]:

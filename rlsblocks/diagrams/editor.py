@@ -20,7 +20,7 @@ from rlsblocks.diagrams.loading import read_saved
 from rlsblocks.diagrams.settings import plain_settings
 
 # At the editor's own width of 100, port names run into the icon.
-WIDTH = 220
+WIDTH = 280
 
 
 def edit(model: Path | None, picture: Path | None) -> None:
@@ -54,6 +54,8 @@ def prepare() -> None:
 
     def deserialize(block: Any, data: dict[str, Any], hashmap: Any = None) -> Any:
         _name_ports(block, data.get("parameters", []))
+        if _is_ours(block):  # it reads the saved width, but draws the class's
+            block.grBlock.width = data["width"]
         return load(block, data, hashmap)
 
     def updateBlockParameters(window: Any) -> None:

@@ -23,6 +23,8 @@ MAX_PARAMETERS = 512
 MAX_OUTPUTS = 256
 # `run` works through this many numbers at a time, which bounds its memory and lets Ctrl-C in.
 _CHUNK = 1 << 17
+# Contiguous, aligned, writeable and no subclass: any other array would compile the law again.
+_COMPILED_FOR: Any = ("C", "A", "W", "E")
 
 _OF_COVARIANCE = {
     "covariance": diagnose.covariance,
@@ -142,10 +144,9 @@ class Estimator:
         skipped, switches, start = self.skipped, [], 0
         while start < total:
             part = slice(start, start + chunk)
-            flags = (enabled[part] == 0) * np.uint8(DISABLE) | (restarted[part] != 0) * np.uint8(
-                RESET
-            )
-            data = [np.require(table[part], float, "CAWE") for table in (rows, measured)]
+            disabled, resets = enabled[part] == 0, restarted[part] != 0
+            flags = disabled * np.uint8(DISABLE) | resets * np.uint8(RESET)
+            data = [np.require(table[part], float, _COMPILED_FOR) for table in (rows, measured)]
             taken = self._engine.advance_many(
                 self._x, *data, flags, thetas[part], errors[part], snapshots
             )

@@ -82,7 +82,7 @@ class _Scores:
         for i, (first, nb) in enumerate(zip(blocks, orders.nb)):
             held += range(first, first + nb) if i != varied else []
         columns = [*held, *range(blocks[varied], blocks[varied] + self.order), -1]
-        left = np.linalg.qr(self._R[:, columns], mode="r")[:, -1]
+        left = np.asarray(np.linalg.qr(self._R[:, columns], mode="r"))[:, -1]
         left /= np.abs(left).max() or 1.0
         for nb in range(1, self.order + 1):
             n = len(held) + nb

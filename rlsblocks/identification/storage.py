@@ -69,7 +69,7 @@ def _model(own: dict[str, Any], shared: dict[str, Any], stretches: list[Model]) 
     structure = Structure(*(shared["orders"][name] for name in ("na", "nb", "nk")))
     structure.polynomials(own["theta"])  # refuses a θ that does not match the orders
     for name, kind in _SHARED.items():
-        if not isinstance(shared[name], kind):  # type: ignore[arg-type]
+        if not isinstance(shared[name], kind):
             raise ValueError(f"{name} has the wrong type")
     start, stop = own["span"]
     return Model(

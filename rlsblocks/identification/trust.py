@@ -26,7 +26,7 @@ def of_model(model: Model) -> Iterator[str]:
             "without bound. If the plant is stable, try other orders or a longer log"
         )
     if model.fit is None:
-        yield "there is no fit: the output is constant on the rows scored, or the free run overflowed"
+        yield "there is no fit: the free run overflowed, or the rows scored never change"
     elif model.fit < POOR_FIT:
         yield (
             f"the fit is poor, at {model.fit:.3g} %: this model does not describe the plant. The "

@@ -11,10 +11,10 @@ import numpy as np
 
 from rlsblocks._checks import Array
 
-MISSING = frozenset(
-    ["", "nan", "-nan", "+nan", "na", "n/a", "n.a.", "<na>", "null", "none", "-", "--", "–", "—"]
-    + ["?", "#n/a", "#nv", "#div/0!", "#value!", "#num!", "inf", "+inf", "-inf", "infinity"]
-)
+MISSING = frozenset({
+    "", "nan", "-nan", "+nan", "na", "n/a", "n.a.", "<na>", "null", "none", "-", "--", "–", "—",
+    "?", "#n/a", "#nv", "#div/0!", "#value!", "#num!", "inf", "+inf", "-inf", "infinity",
+})  # fmt: skip
 _TRUTH = {"true": "1", "false": "0"}
 _SPACERS = " \xa0\u202f\u2009'’"
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "D": "e", "d": "e"})  # D is Fortran's exponent

@@ -59,10 +59,10 @@ def find_timing(log: Log, key: str | int | None, taken: Collection[Column]) -> T
 def _candidates(columns: list[Column]) -> Iterator[Column]:
     for column in columns:
         name = without_unit(column.name).rpartition(".")[2].casefold()
-        if column.dates is None and _TIME.fullmatch(name):
-            # T may well be a temperature.
-            if not column.name.startswith("T") or name != "t" or _is_even(column):
-                yield column
+        if column.dates is not None or not _TIME.fullmatch(name):
+            continue
+        if name != "t" or column.name[0] != "T" or _is_even(column):  # T may be a temperature
+            yield column
     # A time of day beside a date is the finer of the two.
     yield from sorted(
         (c for c in columns if c.dates is not None), key=lambda c: ":" not in c.dates[0]
@@ -84,9 +84,8 @@ def _values(column: Column) -> Array:
 
 def _is_even(column: Column) -> bool:
     steps = np.diff(_values(column))
-    return (
-        steps.size > 2 and np.mean(abs(steps - np.median(steps)) < _UNEVEN * np.median(steps)) > 0.9
-    )
+    middle = np.median(steps) if steps.size > 2 else 0.0
+    return bool(middle > 0 and np.mean(abs(steps - middle) < _UNEVEN * middle) > 0.9)
 
 
 def _constant(column: Column) -> bool:

@@ -22,7 +22,7 @@ class Claim(NamedTuple):
     claim: str
     test: str
     measured: str
-    holds: bool
+    holds: bool | np.bool_
 
 
 def check(first: Run, second: Run, noisy: Run) -> list[Claim]:

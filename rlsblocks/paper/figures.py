@@ -69,7 +69,7 @@ def _errors(run: Run, curves: dict[str, Array], title: str, quantity: str, path:
 
 
 def _estimates(run: Run, path: Path) -> None:
-    with drawing(path, _SLIDE, font=16) as figure:
+    with drawing(path, _SLIDE, font=15) as figure:
         panels = figure.subplots(2, 2, sharex=True)
         for i, (axes, term) in enumerate(zip(panels.flat, ["y(k)", "y(k−1)", "u(k)", "u(k−1)"])):
             for key in CASE_II:
@@ -87,7 +87,7 @@ def _estimates(run: Run, path: Path) -> None:
 
 
 def _covariance(run: Run, path: Path) -> None:
-    with drawing(path, _SLIDE, font=16) as figure:
+    with drawing(path, _SLIDE, font=15) as figure:
         panels = figure.subplots(1, 2)
         quantities = {
             "cov_min": "(a) least eigenvalue of P",

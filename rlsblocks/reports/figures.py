@@ -10,6 +10,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 # Okabe and Ito's colours, which stay distinct to colour-blind eyes.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666"]
@@ -28,7 +29,7 @@ def drawing(
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.xmargin": 0,
-        "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+        "axes.prop_cycle": cycler(color=COLOURS),
         "grid.alpha": 0.3,
         "legend.frameon": False,
         "lines.linewidth": font / 7,

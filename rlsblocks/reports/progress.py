@@ -5,14 +5,17 @@ from __future__ import annotations
 import sys
 import time
 
+_PATIENCE = 1.0
+
 
 class Progress:
     """Call it with the name of the work and the share done. Quick work shows nothing."""
 
-    def __init__(self, patience: float = 1.0) -> None:
-        self._due, self._shown = time.monotonic() + patience, 0
+    def __init__(self) -> None:
+        self._due, self._shown = 0.0, 0
 
     def __call__(self, work: str, share: float) -> None:
+        self._due = self._due or time.monotonic() + _PATIENCE
         if time.monotonic() < self._due:
             return
         line, live = f"{work}: {share:.0%}", sys.stderr.isatty()

@@ -28,7 +28,8 @@ class DelayLine:
         self._shift = np.array([place[signal, lag - 1] for signal, lag in past], dtype=int)
         self._past = len(past)
         self._residuals = slice(len(taps), len(taps) + structure.nc)
-        self.initial = np.zeros(max(self._past + (structure.n + 1 if structure.nc else 0), 1))
+        last_row = structure.n + 1 if structure.nc else 0
+        self.initial: Array = np.zeros(max(self._past + last_row, 1))
         self.feedthrough = structure.nc > 0 or 0 in structure.nk
 
     def phi(self, x: Array, u: list[float], theta: Array | None = None) -> Array:

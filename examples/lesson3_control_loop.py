@@ -1,0 +1,99 @@
+# %% [markdown]
+# # Lesson 3. A plant that changes inside a control loop
+#
+# A **self-tuning regulator** estimates the plant, and at every sample designs a controller as if
+# the estimate were true. Here `POLE_PLACEMENT` puts the closed-loop poles at 0.5 and 0.4.
+#
+# The plant is a mass on a spring. At 225 s the spring becomes ten times stiffer, and the damper
+# all but fails.
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+
+import rlsblocks as rb
+
+plants = rb.paper_plants()[:2]
+first_theta, _ = rb.from_system(plants[0])
+
+
+def loop(law, **settings):
+    bd = rb.simulator().blockdiagram()
+    clock = bd.clock(1.0)
+    r = bd.WAVEFORM("square", freq=0.01)
+    plant = bd.SWITCHED_PLANT(clock, plants, switch_times=[225], diagnostics=["theta"])
+    controller = bd.POLE_PLACEMENT(clock, 2, 2, 1, poles=[0.5, 0.4], limits=10)
+    regressor = bd.ARX_REGRESSOR(clock, 2, 2, 1)
+    estimator = getattr(bd, law)(clock, n=4, **settings)
+    bd.connect(r, controller.r)
+    bd.connect(plant.y, controller.y, regressor.y, estimator.y)
+    bd.connect(controller.u, plant.u, regressor.u)
+    bd.connect(regressor.phi, estimator.phi)
+    bd.connect(estimator.theta_hat, controller.theta_hat)
+    return rb.record(bd, 500, r=r, y=plant.y, theta=estimator.theta_hat, true=plant.theta)
+
+
+def show(runs):
+    _, panels = plt.subplots(
+        2, len(runs), figsize=(3 + 3.5 * len(runs), 5), sharex=True, sharey="row", squeeze=False
+    )
+    for (top, bottom), (title, run) in zip(panels.T, runs.items()):
+        top.plot(run.t, run.y, label="y")
+        top.plot(run.t, run.r, "k--", linewidth=1, label="r")
+        top.set(title=title, ylim=(-4, 4))
+        bottom.semilogy(run.t, np.linalg.norm(run.theta - run.true, axis=1) + 1e-16)
+        bottom.set_xlabel("time (s)")
+    panels[0, 0].legend(loc="upper left", ncols=2)
+    panels[0, 0].set_ylabel("output")
+    panels[1, 0].set_ylabel("‖θ̂ − θ‖")
+    plt.tight_layout()
+    plt.show()
+
+
+# %% [markdown]
+# ## A controller that does not adapt
+#
+# Equal lower and upper bounds freeze the estimate at the first plant.
+#
+# **Predict:** the controller is perfect for the first plant. Does y still follow r on the second?
+
+# %%
+show({"fixed controller": loop("RLS", lower=first_theta, upper=first_theta)})
+
+# %% [markdown]
+# It does not. The stiff spring needs ten times the force, and the loop rings at every step.
+#
+# ## Three ways to adapt
+#
+# Each estimator starts from $\hat\theta = 0$. Until there is a design the controller passes r
+# straight to the plant, which gives the first data.
+#
+# **Predict:** the change comes while y is steady, so $\varphi$ points one way only. Can any
+# estimator know the new plant at once? What will provide the excitation?
+
+# %%
+show(
+    {
+        "exponential, λ = 0.99": loop("RLS", lam=0.99),
+        "two-layer": loop("TWOLAYER_RLS"),
+        "switching": loop("SWITCHING_RLS"),
+    }
+)
+
+# %% [markdown]
+# The wrong controller upsets the loop, and that upset is the excitation. The laws differ in what
+# they do with it. Exponential forgetting must outweigh a hundred samples of the old plant. The
+# two-layer law replaces old information in each direction that is visited again, and keeps it in
+# the others. The switching law drops all the old data, and is exact within a few samples.
+#
+# Note that under the two-layer law y follows r well while $\hat\theta$ is still wrong. Good control
+# removes the very excitation that identification needs.
+#
+# ## Exercises
+#
+# 1. Move the change to 248 s, just before an edge of r. Is the upset larger or smaller?
+# 2. Add `bd.WHITE_NOISE(clock, 0.01)` to the y that the controller, regressor and estimator see.
+#    Which law do you trust now? Try `dead_zone`, and `lam=0.99, mu=0.01`, on the two-layer law.
+# 3. Hold r constant for 5,000 s with that noise, under exponential forgetting. Explain the bursts
+#    with Lesson 2.
+# 4. Give the controller `integral=True` and repeat the first experiment. Does that rescue it?

@@ -1,0 +1,47 @@
+"""A self-tuning regulator round a plant that changes twice, as in models/self_tuning.bd."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import rlsblocks as rb
+
+LAWS = {"SWITCHING_RLS": {}, "TWOLAYER_RLS": {}, "RLS": {"lam": 0.99}}
+
+
+def simulate(law="SWITCHING_RLS", noise=0.0, switch_times=(225, 625), duration=900):
+    """With law=None, the controller is told the true θ."""
+    bd = rb.simulator().blockdiagram()
+    clock = bd.clock(1.0)
+    reference = bd.WAVEFORM("square", freq=0.01)
+    plant = bd.SWITCHED_PLANT(clock, rb.paper_plants(), switch_times, diagnostics=["theta"])
+    measured = plant.y + bd.WHITE_NOISE(clock, noise)
+    controller = bd.POLE_PLACEMENT(clock, na=2, nb=2, nk=1, poles=[0.5, 0.4], limits=(-10, 10))
+    bd.connect(reference, controller.r)
+    bd.connect(measured, controller.y)
+    bd.connect(controller.u, plant.u)
+    theta = plant.theta
+    if law:
+        regressor = bd.ARX_REGRESSOR(clock, na=2, nb=2, nk=1)
+        estimator = getattr(bd, law)(clock, n=4, **LAWS[law])
+        bd.connect(controller.u, regressor.u)
+        bd.connect(measured, regressor.y, estimator.y)
+        bd.connect(regressor.phi, estimator.phi)
+        theta = estimator.theta_hat
+    bd.connect(theta, controller.theta_hat)
+    return rb.record(bd, duration, r=reference, y=plant.y, theta=theta)
+
+
+if __name__ == "__main__":
+    figure, panels = plt.subplots(3, 2, sharex=True, sharey=True, figsize=(12, 7), layout="tight")
+    for column, noise in zip(panels.T, (0.0, 0.01)):
+        told = simulate(None, noise)
+        for axes, law in zip(column, LAWS):
+            run = simulate(law, noise)
+            excess = np.abs(run.y - told.y)[226:].sum()
+            print(f"{law}, sensor noise {noise}: summed distance from the told loop {excess:.3g}")
+            axes.plot(told.t, told.y, "k--", linewidth=1, label="told the true θ")
+            axes.plot(run.t, run.y, label="self-tuning")
+            axes.set(title=f"{law}, sensor noise {noise}", ylim=(-4, 4), ylabel="y")
+        column[-1].set_xlabel("time (s); the plant changes at 225 and 625")
+    panels[0, 0].legend(ncols=2, loc="upper right")
+    plt.show()

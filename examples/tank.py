@@ -1,0 +1,50 @@
+"""The self-tuning regulator on a draining tank, dh/dt = inflow − leak − 0.4·√h.
+
+The tank is continuous and nonlinear, and is made of bdsim's own blocks. A leak opens at 250 s.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import rlsblocks as rb
+
+bd = rb.simulator().blockdiagram()
+clock = bd.clock(1.0)
+level, balance, root = bd.INTEGRATOR(x0=1.0), bd.SUM("+--"), bd.SQRT()
+above_empty, outflow = bd.CLIP(min=0.0), bd.GAIN(0.4)
+pump = bd.ZOH(clock)  # into a continuous plant it adds no delay
+bd.connect(pump, balance[0])
+bd.connect(bd.STEP(T=250, on=0.2), balance[1])
+bd.connect(level, above_empty)
+bd.connect(above_empty, root)
+bd.connect(root, outflow)
+bd.connect(outflow, balance[2])
+bd.connect(balance, level)
+
+reference = bd.PIECEWISE((0, 1.5), (50, 2.5), (100, 1.5), (150, 2.0), (320, 2.5))
+regressor = bd.ARX_REGRESSOR(clock, na=1, nb=1, nk=1, offset=True)
+# The offset takes up the operating point and the leak, so it may move far faster than the rest.
+# More inflow always raises the level, so b is bounded away from zero.
+estimator = bd.KALMAN(
+    clock, n=3, Q=[1e-6, 1e-6, 1e-2], noise_variance=1e-4, theta0=[0.5, 1, 0], lower=[0, 0.3, -np.inf]
+)
+dynamics = bd.INDEX([0, 1])
+controller = bd.POLE_PLACEMENT(clock, 1, 1, 1, [0.7], (0, 2), observer_poles=[0.5], integral=True)
+bd.connect(reference, controller.r)
+bd.connect(level, controller.y, regressor.y, estimator.y)
+bd.connect(controller.u, pump, regressor.u)
+bd.connect(regressor.phi, estimator.phi)
+bd.connect(estimator.theta_hat, dynamics)
+bd.connect(dynamics, controller.theta_hat)
+
+run = rb.record(bd, 400, r=reference, level=level, inflow=pump)
+print(f"60 s after the leak opens, the level is {np.interp(310, run.t, run.level.ravel()):.4f}")
+
+figure, (top, bottom) = plt.subplots(2, sharex=True, layout="tight")
+top.plot(run.t, run.r, "k--", label="reference")
+top.plot(run.t, run.level, label="level")
+top.set(ylabel="level (m)", title="A leak opens at 250 s")
+top.legend()
+bottom.plot(run.t, run.inflow)
+bottom.set(xlabel="time (s)", ylabel="inflow (m/s)")
+plt.show()
