@@ -82,7 +82,10 @@ errors = np.array(
     [rb.RLS(2, lam=1 - 1 / m).run(run.phi, run.y).theta[:, 1] - true_b for m in memories]
 )
 plt.figure(figsize=(7, 4), layout="tight")
-for label, rows in [("while b is constant", slice(300, 600)), ("with the change", slice(300, None))]:
+for label, rows in [
+    ("while b is constant", slice(300, 600)),
+    ("with the change", slice(300, None)),
+]:
     plt.loglog(memories, np.sqrt(np.mean(errors[:, rows] ** 2, axis=1)), "o-", label=label)
 plt.gca().set(xlabel="memory, 1/(1 − λ) samples", ylabel="RMS error of b")
 plt.legend()

@@ -37,11 +37,12 @@ if __name__ == "__main__":
         told = simulate(None, noise)
         for axes, law in zip(column, LAWS):
             run = simulate(law, noise)
-            excess = np.abs(run.y - told.y)[226:].sum()
-            print(f"{law}, sensor noise {noise}: summed distance from the told loop {excess:.3g}")
+            _, on_b, on_c = (part.sum() for part in np.split(abs(run.y - told.y), [226, 626]))
+            print(f"{law}, noise {noise}: Σ|y − y told| is {on_b:.1f} on (b), {on_c:.1f} on (c)")
             axes.plot(told.t, told.y, "k--", linewidth=1, label="told the true θ")
             axes.plot(run.t, run.y, label="self-tuning")
-            axes.set(title=f"{law}, sensor noise {noise}", ylim=(-4, 4), ylabel="y")
+            title = f"{law}, sensor noise {noise}: |y| peaks at {np.abs(run.y).max():.0f}"
+            axes.set(title=title, ylim=(-4, 4), ylabel="y")
         column[-1].set_xlabel("time (s); the plant changes at 225 and 625")
-    panels[0, 0].legend(ncols=2, loc="upper right")
+    panels[0, 0].legend(ncols=2, loc="lower left")
     plt.show()

@@ -31,5 +31,7 @@ plt.imshow(errors, norm=LogNorm(), origin="lower")
 plt.colorbar(label="RMS of ‖θ̂ − θ‖")
 plt.xticks(range(6), SHARES)
 plt.yticks(range(6), SHARES)
-plt.gca().set(xlabel="μ, share forgotten", ylabel="λ, share kept", title="Under noise, forget slowly")
+plt.gca().set(
+    xlabel="μ, share forgotten", ylabel="λ, share kept", title="Under noise, forget slowly"
+)
 plt.show()

@@ -26,7 +26,12 @@ regressor = bd.ARX_REGRESSOR(clock, na=1, nb=1, nk=1, offset=True)
 # The offset takes up the operating point and the leak, so it may move far faster than the rest.
 # More inflow always raises the level, so b is bounded away from zero.
 estimator = bd.KALMAN(
-    clock, n=3, Q=[1e-6, 1e-6, 1e-2], noise_variance=1e-4, theta0=[0.5, 1, 0], lower=[0, 0.3, -np.inf]
+    clock,
+    n=3,
+    Q=[1e-6, 1e-6, 1e-2],
+    noise_variance=1e-4,
+    theta0=[0.5, 1, 0],
+    lower=[0, 0.3, -np.inf],
 )
 dynamics = bd.INDEX([0, 1])
 controller = bd.POLE_PLACEMENT(clock, 1, 1, 1, [0.7], (0, 2), observer_poles=[0.5], integral=True)

@@ -117,7 +117,7 @@ class Playback(CountingBlock):
     """Recorded samples, one row a tick. After the last row it holds its values.
 
     ===========  ===  ==================================================================
-    0, 1, …      out  one port a column, or all on one with `vector`
+    column1, …   out  one port a column, or all on the port row with `vector`
     valid        out  with `lag`: 1 if this row and the `lag` before it have no gap
     ===========  ===  ==================================================================
 
@@ -138,6 +138,7 @@ class Playback(CountingBlock):
 
     _blockclass = "sampled"
     nout = 1
+    outlabels = ("column1",)
 
     def __init__(
         self,

@@ -14,6 +14,7 @@ from bdedit import bdedit
 from bdedit.block import Block
 from bdedit.block_param_window import ParamWindow
 from bdedit.block_socket import INPUT, LEFT, OUTPUT, RIGHT, Socket
+from bdedit.interface_scene import Scene
 
 from rlsblocks.blocks import _host as host
 from rlsblocks.diagrams.loading import read_saved
@@ -63,6 +64,13 @@ def prepare() -> None:
         if _name_ports(window.block, [(p[0], p[2]) for p in window.block.parameters]):
             _match_sockets(window.block)
 
+    def clear(scene: Any) -> None:
+        # Undo and Open both clear the scene, which fails at a connector.
+        for block in [block for block in scene.blocks if block.parameterWindow is None]:
+            block.remove()
+        empty(scene)
+
+    empty, Scene.clear = Scene.clear, clear
     Block._createBlock, Block.deserialize = _createBlock, deserialize
     ParamWindow.updateBlockParameters = updateBlockParameters
 

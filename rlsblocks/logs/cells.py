@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rlsblocks._checks import Array
+from rlsblocks.logs.dates import without_month_name
 
 MISSING = frozenset({
     "", "nan", "-nan", "+nan", "na", "n/a", "n.a.", "<na>", "null", "none", "-", "--", "–", "—",
@@ -17,6 +18,7 @@ MISSING = frozenset({
 })  # fmt: skip
 _TRUTH = {"true": "1", "false": "0"}
 _SPACERS = " \xa0\u202f\u2009'’"
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "D": "e", "d": "e"})  # D is Fortran's exponent
 
 
@@ -50,7 +52,7 @@ def kind_of(cell: str, missing: Collection[str] = MISSING) -> Kind:
         return Kind.MISSING if text else Kind.EMPTY
     if _marks(text):
         return Kind.NUMBER
-    return Kind.DATE if _DATE.fullmatch(text) else Kind.TEXT
+    return Kind.DATE if _DATE.fullmatch(without_month_name(text)) else Kind.TEXT
 
 
 def proven_mark(cells: Iterable[str]) -> str | None:
@@ -129,4 +131,5 @@ def _marks(cell: str) -> list[str]:
 
 
 def _tidy(cell: str) -> str:
-    return cell.partition(" #")[0].strip().strip("'\"").translate(_TYPOGRAPHY)
+    text = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
+    return text.partition(" #")[0].strip().strip("'\"").translate(_TYPOGRAPHY)

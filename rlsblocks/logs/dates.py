@@ -17,11 +17,25 @@ _STAMP = re.compile(
     r"(?:(\d{1,9}):(\d\d)(?::(\d\d))?([.,]\d+)?)? ?([ap]m)? ?(?:z|utc|([-+])(\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_NAMED = re.compile(
+    rf"(?:(\d\d?)[- ])?({'|'.join(_MONTHS)})[a-z]{{0,6}}\.?[- ](?:(\d\d?),? )?(\d{{4}})",
+    re.IGNORECASE,
+)
+
+
+def without_month_name(cell: str) -> str:
+    """Write 1 Mar 2024 and March 1, 2024 as 2024-3-1."""
+    named = _NAMED.match(cell)
+    if not named:
+        return cell
+    before, month, after, year = named.groups()
+    return f"{year}-{_MONTHS.index(month.lower()) + 1}-{before or after or 1}{cell[named.end() :]}"
 
 
 def readings(cells: Iterable[str]) -> list[Array]:
     """The seconds that these cells may stand for: day first, and month first if that differs."""
-    stamps = [_STAMP.fullmatch(cell.strip()) for cell in cells]
+    stamps = [_STAMP.fullmatch(without_month_name(cell.strip())) for cell in cells]
     parts = [stamp.groups() if stamp and stamp.group() else None for stamp in stamps]
     clock = np.array([_time_of_day(*part[3:]) if part else np.nan for part in parts])
     dates = [part[:3] if part and part[0] else None for part in parts]

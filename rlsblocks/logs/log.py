@@ -113,7 +113,7 @@ class Log:
             lambda column: (without_unit(printable(alias)) for alias in column.aliases),
         ]
         for spell in spellings:
-            for fold in (str, str.casefold):
+            for fold in (str, _loose):
                 found = [one for one in self._columns if fold(text) in map(fold, spell(one))]
                 if found:
                     return found
@@ -130,8 +130,12 @@ def printable(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", "".join(shown)).split())
 
 
+def _loose(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 def without_unit(name: str) -> str:
-    return re.sub(r"\s*(\([^()]*\)|\[[^\[\]]*\])$", "", name)
+    return re.sub(r"\s*([(（][^()（）]*[)）]|\[[^\[\]]*\])$", "", name)
 
 
 def ready(name: str, values: Any, **details: Any) -> Column:

@@ -99,12 +99,23 @@ def _timing(column: Column) -> Timing:
         unit = _unit(column)
         if _PERIOD.search(column.name.casefold()) and _constant(column):
             return Timing(float(_values(column)[0]) * unit, source, [])
-        return _from_times(column.values * unit if unit != 1 else column.values, column, source)
+        timing = _from_times(column.values * unit, column, source)
+        if timing.dt and timing.dt < 1 and "(" not in column.name and _like_serial_dates(column):
+            timing.warnings.append(
+                f"{column.name!r} was read as seconds; if it holds a spreadsheet's dates, in days, "
+                f"give --dt {86400 * timing.dt:.4g}"
+            )
+        return timing
     options = [_from_times(times, column, source) for times in readings(column.dates.tolist())]
     even = [option for option in options if not option.warnings] or options
     if len({option.dt for option in even}) == 1:
         return even[0]
     return Timing(None, "", [f"the dates in {column.name!r} are unclear, so give --dt"])
+
+
+def _like_serial_dates(column: Column) -> bool:
+    """Whether it starts from 1990 to 2060, counted in days from 1900."""
+    return bool(32_874 < column.values[0] < 58_440)
 
 
 def _from_times(times: Array, column: Column, source: str) -> Timing:

@@ -1,0 +1,171 @@
+"""Speed and memory, each as a ratio to a peer in the same run.
+
+    pip install ".[bench]" && python benchmarks/speed.py
+
+Prints a Markdown table, and exits with 1 if a target is missed.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+import padasip
+import polars as pl
+import polars_ols  # noqa: F401  (adds .least_squares to polars)
+from diagrams import closed_loop, open_loop
+
+import rlsblocks as rb
+from rlsblocks.estimators.catalogue import LAWS
+from rlsblocks.reports.tables import markdown
+
+
+def race(ours, peer, rounds=7):
+    """The least time of each. They take turns, so a slow spell of the machine hits both."""
+    times = np.empty((rounds + 1, 2))
+    for row in times:
+        for i, work in enumerate((ours, peer)):
+            start = time.perf_counter()
+            work()
+            row[i] = time.perf_counter() - start
+    return times[1:].min(axis=0)
+
+
+def line(work, peer_name, ours, peer, target=None, unit="µs"):
+    """A row of the table, from the two times in seconds, or sizes in bytes."""
+    scale, ratio = {"µs": 1e6, "s": 1, "MB": 1e-6}[unit], ours / peer
+    verdict = "" if target is None else f"≤ {target:.2g}" + ("" if ratio <= target else " MISSED")
+    print(".", end="", file=sys.stderr, flush=True)
+    figures = (f"{value * scale:.3g} {unit}" for value in (ours, peer))
+    return [work, next(figures), peer_name, next(figures), f"{ratio:.3g}", verdict]
+
+
+def data(count, n=4):
+    rng = np.random.default_rng(0)
+    Phi = rng.normal(size=(count, n))
+    return Phi, Phi @ rng.normal(size=n) + 0.1 * rng.normal(size=count)
+
+
+def against_polars(n, count):
+    Phi, y = data(count, n)
+    frame = pl.DataFrame({"y": y} | {f"x{i}": Phi[:, i] for i in range(n)})
+    fit = pl.col("y").least_squares.rls(
+        *map(pl.col, frame.columns[1:]), mode="coefficients", half_life=69.0,
+        initial_state_covariance=1000.0,
+    )  # fmt: skip
+    times = race(lambda: rb.RLS(n, lam=0.99).run(Phi, y), lambda: frame.select(fit))
+    return line(f"`RLS.run`, n = {n}", "polars-ols", *times / count, 0.5)
+
+
+def against_padasip(law, n=4, count=20_000, target=None):
+    (Phi, y), few = data(count, n), min(count, 2000)
+    times = race(
+        lambda: law(n).run(Phi, y),
+        lambda: padasip.filters.FilterRLS(n, mu=0.99).run(y[:few], Phi[:few]),
+        rounds=5,
+    )
+    return line(f"`{law.__name__}.run`, n = {n}", "padasip `run`", *times / [count, few], target)
+
+
+def one_at_a_time(count=5000):
+    samples, ours, peer = list(zip(*data(count))), rb.TwoLayerRLS(4), padasip.filters.FilterRLS(4)
+    times = race(
+        lambda: [ours.update(phi, y) for phi, y in samples],
+        lambda: [peer.adapt(y, phi) for phi, y in samples],
+        rounds=15,
+    )
+    return line("`TwoLayerRLS.update`, n = 4", "padasip `adapt`", *times / count, 1 / 3)
+
+
+def in_a_diagram(work, build, target, ticks=3000):
+    real, idle = build(idle=False), build(idle=True)
+    times = race(lambda: rb.record(real, ticks), lambda: rb.record(idle, ticks))
+    return line(work, "idle blocks", *times / ticks, target)
+
+
+def scaling(law, count=100_000):
+    Phi, y = data(10 * count)
+    times = race(lambda: law(4).run(Phi, y), lambda: law(4).run(Phi[:count], y[:count]), rounds=3)
+    yield line(f"`{law.__name__}.run`, 10⁶ samples", "10⁵ samples", *times, 12, "s")
+    tracemalloc.start()
+    trace = law(4).run(Phi, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    yield line(
+        "its peak memory", "its outputs", peak, trace.theta.nbytes + trace.error.nbytes, 1.05, "MB"
+    )
+
+
+def several_outputs(n=16, outputs=8, count=20_000):
+    Phi, y = data(count, n)
+    Y = np.outer(y, np.arange(1, outputs + 1))
+    times = race(
+        lambda: rb.RLS(n, outputs=outputs).run(Phi, Y),
+        lambda: [rb.RLS(n).run(Phi, column) for column in Y.T],
+    )
+    return line(f"`RLS.run`, n = {n}, {outputs} outputs", "separate estimators", *times / count)
+
+
+def long_log(folder, count=1_000_000):
+    rows, paths = np.c_[np.arange(count) / 100, rb.prbs(count, 20), data(count)[1]], {}
+    for size in (count, count // 10):
+        paths[size] = folder / f"{size}.csv"
+        np.savetxt(paths[size], rows[:size], "%.6f", ",", header="time,u,y", comments="")
+
+    def ours(size=count):
+        rb.identify(paths[size], "u", "y", (2, 2, 1))
+
+    def peer():
+        _, u, y = np.loadtxt(paths[count], delimiter=",", skiprows=1).T
+        np.linalg.lstsq(np.c_[y[1:-1], y[:-2], u[1:-1], u[:-2]], y[2:])
+
+    yield line("`identify`, 10⁶ rows", "`loadtxt`, `lstsq`", *race(ours, peer), 2, "s")
+    yield line("the same", "10⁵ rows", *race(ours, lambda: ours(count // 10), 3), 12, "s")
+    peaks = []
+    for size in paths:
+        tracemalloc.start()
+        ours(size)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    yield line("its peak memory", "10⁵ rows", *peaks, 12, "MB")
+
+
+def compiled_again():
+    code = (
+        "from rlsblocks.estimators.catalogue import LAWS\n"
+        "for law in LAWS.values(): law(4).update([1, 2, 3, 4], 5)"
+    )
+    env = os.environ | {"NUMBA_DEBUG_CACHE": "1"}
+    log = subprocess.check_output([sys.executable, "-c", code], env=env, text=True)
+    return log.count("data saved"), log.count("data loaded")
+
+
+def measure(folder):
+    yield from (against_polars(n, count) for n, count in ((4, 200_000), (16, 50_000), (64, 10_000)))
+    targets = {rb.TwoLayerRLS: 1 / 15, rb.SwitchingRLS: 1 / 3}
+    yield from (against_padasip(law, target=targets.get(law)) for law in LAWS.values())
+    yield from (against_padasip(rb.TwoLayerRLS, n, 2000) for n in (16, 64))
+    yield one_at_a_time()
+    yield several_outputs()
+    yield in_a_diagram("a tick with the two-layer block", open_loop, 1.5)
+    yield in_a_diagram("a tick of the self-tuning loop", closed_loop, 2)
+    yield in_a_diagram("the same, with noise", lambda idle: closed_loop(idle, 0.01), 2)
+    yield from scaling(rb.TwoLayerRLS)
+    yield from scaling(rb.SwitchingRLS)
+    yield from long_log(folder)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        table = list(measure(Path(scratch)))
+    compiled, loaded = compiled_again()
+    print(file=sys.stderr)
+    print(markdown(["work", "ours", "peer", "peer's", "ratio", "target"], table))
+    print(f"\nA second process compiled {compiled} steps, and loaded {loaded} from the cache.")
+    sys.exit(bool(compiled or any("MISSED" in row[-1] for row in table)))

@@ -1,0 +1,124 @@
+"""How SwitchingRLS detects: false alarms, delay against the size of a change, drift, and timing.
+
+    python benchmarks/switching.py
+
+Unless a line says otherwise: plant (a), a random ±1 input, and equation noise of 0.05.
+"""
+
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import scipy.signal
+
+import rlsblocks as rb
+from rlsblocks.reports.tables import markdown
+
+ROOT = Path(__file__).parents[1]
+sys.path.append(str(ROOT / "tests"))
+from oracles import PRINTED, arx, binary, case_ii_thetas, least_squares, response  # noqa: E402
+
+THETA, STRUCTURE = PRINTED["a"], rb.Structure(2, 2, 1)
+
+
+def rms(errors):
+    return np.sqrt(np.mean(np.sum(errors**2, axis=1)))
+
+
+def noise(count, seed):
+    return np.random.default_rng([seed, 1]).normal(0, 0.05, count)
+
+
+def false_alarms():
+    rng = np.random.default_rng(0)
+    kinds = {
+        "white, in the equation": lambda n: (rng.normal(0, 0.05, n), 0),
+        "white, on the sensor": lambda n: (0, rng.normal(0, 0.05, n)),
+        "heavy-tailed (Student, 3 degrees)": lambda n: (0.05 * rng.standard_t(3, n), 0),
+        "coloured (pole at 0.9)": lambda n: (scipy.signal.lfilter([0.02], [1, -0.9], rng.normal(size=n)), 0),
+    }  # fmt: skip
+    for kind, draw in kinds.items():
+        rates = []
+        for runs, length in ((20, 100_000), (1000, 2000)):
+            alarms = 0
+            for seed in range(runs):
+                u, (equation, sensor) = binary(length, seed), draw(length)
+                y = response(THETA, 2, 1, u, equation) + sensor
+                alarms += len(rb.SwitchingRLS(4).run(STRUCTURE.regressors(u, y), y).switches)
+            rates.append(f"{alarms * 1e5 / (runs * length):.2f}")
+        yield [kind, *rates]
+
+
+def delays():
+    for size in (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5):
+        late, misplaced = [], []
+        for seed in range(40):
+            thetas = THETA + np.outer(np.arange(4000) >= 1000, [0, 0, size, 0])
+            trace = rb.SwitchingRLS(4).run(
+                *arx(thetas, binary(4000, seed), noise(4000, seed)), ["status"]
+            )
+            found = np.flatnonzero(trace.status[1000:] == rb.Status.SWITCHED)
+            late += [found[0] + 1] if found.size else []
+            misplaced += [abs(trace.switches[-found.size] - 1000)] if found.size else []
+        medians = (f"{np.median(values):.0f}" if late else "" for values in (late, misplaced))
+        yield [f"{size:g}", f"{len(late)} of 40", *medians]
+
+
+def drift(count=10_000):
+    factors = (0.9, 0.95, 0.98, 0.99, 0.995, 0.998, 0.999)
+    for rate in (1e-6, 1e-5, 1e-4, 1e-3):
+        thetas = THETA + np.outer(np.arange(count), [0, 0, rate, 0])
+        Phi, y = arx(thetas, binary(count), noise(count, 0))
+        trace = rb.SwitchingRLS(4).run(Phi, y)
+        best = min((rms((rb.RLS(4, lam).run(Phi, y).theta - thetas)[500:]), lam) for lam in factors)
+        ours = rms((trace.theta - thetas)[500:])
+        yield [
+            f"{rate:g}",
+            f"{ours:.2g}",
+            str(len(trace.switches)),
+            f"{best[0]:.2g} at λ = {best[1]}",
+        ]
+
+
+def against_being_told(seeds=100):
+    thetas, ratios = case_ii_thetas(), []
+    for seed in range(seeds):
+        Phi, y = arx(thetas, binary(2000, seed), noise(2000, seed))
+        spans = [
+            (a, k) for a, b in ((0, 200), (200, 1200), (1200, 2000)) for k in range(a + 20, b, 3)
+        ]
+        told = np.array([least_squares(Phi[a : k + 1], y[a : k + 1]) for a, k in spans])
+        rows = [k for _, k in spans]
+        ratios.append(
+            rms((rb.SwitchingRLS(4).run(Phi, y).theta - thetas)[rows]) / rms(told - thetas[rows])
+        )
+    above = sum(ratio > 1.5 for ratio in ratios)
+    return (
+        f"median {np.median(ratios):.2f}, worst {max(ratios):.2f}, above 1.5 in {above} of {seeds}"
+    )
+
+
+def loop_timings():
+    simulate, worst, peak = runpy.run_path(str(ROOT / "examples/self_tuning.py"))["simulate"], 0, 0
+    for first in range(200, 250):
+        told, tuned = (
+            simulate(law, 0, (first, first + 200), 650) for law in (None, "SWITCHING_RLS")
+        )
+        settled = np.r_[60:first, first + 60 : first + 200, first + 260 : 650]
+        worst, peak = (
+            max(worst, abs(told.y - tuned.y)[settled].max()),
+            max(peak, abs(tuned.y).max()),
+        )
+    return f"at most {worst:.1e} from the told loop after 60 samples; |y| peaks at {peak:.0f}"
+
+
+if __name__ == "__main__":
+    for heading, rows in [
+        (["noise", "in 20 runs of 100,000", "in 1,000 runs of 2,000"], false_alarms),
+        (["change in b₁", "found within 3,000", "median delay", "median error of its start"], delays),
+        (["drift of b₁ a sample", "RMS error", "switches", "`RLS` at its best λ"], drift),
+    ]:  # fmt: skip
+        print(markdown(heading, list(rows())), end="\n\n", flush=True)
+    print("Error over that of least squares told the switches:", against_being_told())
+    print("Closed loop, over every timing of the switches:", loop_timings())

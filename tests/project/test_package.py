@@ -1,0 +1,81 @@
+"""The public surface, and what ships."""
+
+import ast
+import inspect
+import re
+import subprocess
+import sys
+import zipfile
+
+import hatchling.build
+import pytest
+
+import rlsblocks as rb
+
+# Released names. One may be added here, and never taken away.
+PUBLIC = """
+    ConcurrentLearning DREM DirectionalCL DirectionalRLS Estimator Gradient Kalman Log Model
+    NormalizedGradient RLS RST ResettingRLS SlidingWindow Status Structure SwitchingRLS Trace
+    TwoLayerRLS estimator_system extended_least_squares from_system identify load_diagram
+    mass_spring_damper multisine paper_plants pole_placement prbs read_log record regressor_system
+    simulator to_system white_noise
+"""
+
+
+def python(code, folder):
+    done = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_public_names_are_deliberate_and_known_to_type_checkers():
+    imports = [
+        n for n in ast.walk(ast.parse(inspect.getsource(rb))) if isinstance(n, ast.ImportFrom)
+    ]
+    typed = {alias.name for n in imports if n.module.startswith("rlsblocks") for alias in n.names}
+    assert set(rb.__all__) == set(PUBLIC.split()) == typed
+
+
+@pytest.mark.parametrize(
+    "name", sorted(set(rb.__all__) - {"Log", "Model", "RST", "Status", "Trace"})
+)
+def test_every_argument_is_documented(name):
+    public = getattr(rb, name)
+    headings = re.findall(r"(?m)^\*{0,2}([\w, ]+?)(?: :.*)?$", inspect.getdoc(public))
+    assert set(inspect.signature(public).parameters) <= set(", ".join(headings).split(", "))
+
+
+def test_an_estimator_alone_loads_no_host(tmp_path):
+    code = "import sys, rlsblocks; rlsblocks.RLS(1).update([1], 1); print(*sys.modules)"
+    assert not {"bdsim", "control", "matplotlib"} & set(python(code, tmp_path).split())
+
+
+def test_the_laws_run_as_plain_python_too(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    code = """
+from rlsblocks.estimators.catalogue import LAWS
+for law in LAWS.values():
+    print(*law(2).run([[1, 0], [1, 2], [3, 1]] * 4, [1, 2, 4] * 4).theta[-1])
+"""
+    plain = [float(word) for word in python(code, tmp_path).split()]
+    from rlsblocks.estimators.catalogue import LAWS
+
+    runs = (law(2).run([[1, 0], [1, 2], [3, 1]] * 4, [1, 2, 4] * 4) for law in LAWS.values())
+    assert plain == pytest.approx([value for run in runs for value in run.theta[-1]])
+
+
+def test_the_wheel_carries_the_blocks_icons_and_models(repository, tmp_path, monkeypatch):
+    monkeypatch.chdir(repository)
+    with zipfile.ZipFile(tmp_path / hatchling.build.build_wheel(str(tmp_path))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    code = """
+import bdsim, rlsblocks.cli
+sim = bdsim.BDSim(packages="rlsblocks", sysargs=False, graphics=False, toolboxes=False)
+print(sim.block_library["TWOLAYER_RLS"]["path"])
+rlsblocks.cli.main(["models"])
+"""
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
+    printed = python(code, tmp_path)
+    assert str(tmp_path / "site") in printed
+    assert "self_tuning.bd" in printed
+    assert (tmp_path / "site/rlsblocks/blocks/Icons/twolayer_rls.png").is_file()
