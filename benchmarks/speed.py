@@ -40,7 +40,7 @@ def race(ours, peer, rounds=7):
 def line(work, peer_name, ours, peer, target=None, unit="µs"):
     """A row of the table, from the two times in seconds, or sizes in bytes."""
     scale, ratio = {"µs": 1e6, "s": 1, "MB": 1e-6}[unit], ours / peer
-    verdict = "" if target is None else f"≤ {target:.2g}" + ("" if ratio <= target else " MISSED")
+    verdict = "" if target is None else f"≤ {target:.3g}" + ("" if ratio <= target else " MISSED")
     print(".", end="", file=sys.stderr, flush=True)
     figures = (f"{value * scale:.3g} {unit}" for value in (ours, peer))
     return [work, next(figures), peer_name, next(figures), f"{ratio:.3g}", verdict]

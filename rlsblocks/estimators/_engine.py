@@ -147,35 +147,41 @@ class Engine:
         rows = [row for layout in self._layouts.values() for row in layout.table()]
         self._table = np.array(rows, dtype=np.int64)
         self._phi_shape = (self.n,)
-        self._one = (
-            np.zeros((1, self.n)),
-            np.zeros((1, self.outputs)),
-            np.zeros(1, np.uint8),
-            np.zeros((1, self.outputs, self.n)),
-            np.zeros((1, self.outputs)),
-            np.zeros((0, 0)),
-        )
+        self._single: tuple[Any, ...] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_single": None}  # a copy would part the views from their arrays
 
     def advance(self, x: Array, phi: Any, y: Any, flags: int = 0) -> Array:
         """Take one sample into `x`, and return a copy of the estimate."""
-        Phi, Y, marks, thetas, errors, snapshots = self._one
+        loop, arguments, phi_row, y_row, marks, theta = self._single or self._prepare_single()
         # The usual arguments skip the general checks, which would take longer than the step.
-        plain = type(phi) is np.ndarray and phi.dtype is _FLOAT and phi.shape == self._phi_shape
-        single = self.outputs == 1
-        Phi[0] = phi if plain else _entries("phi", phi, self.n, "parameter")
-        if single and isinstance(y, float):
-            Y[0, 0] = y
+        if type(phi) is np.ndarray and phi.dtype is _FLOAT and phi.shape == self._phi_shape:
+            phi_row[...] = phi
         else:
-            Y[0] = _entries("y", y, self.outputs, "output")
+            phi_row[...] = _entries("phi", phi, self.n, "parameter")
+        if isinstance(y, float) and self.outputs == 1:
+            y_row[0] = y
+        else:
+            y_row[...] = _entries("y", y, self.outputs, "output")
         marks[0] = flags
-        loop = _LOOPS.get(self._step) or self._compile()
-        loop(x, self._fixed, self._table, Phi, Y, marks, thetas, errors, snapshots)
-        return (thetas[0, 0] if single else thetas[0]).copy()
+        loop(x, *arguments)
+        return theta.copy()
 
     def advance_many(self, x: Array, *record: Any) -> int:
         """Take samples into `x`; see `_loop`."""
         loop = _LOOPS.get(self._step) or self._compile()
         return loop(x, self._fixed, self._table, *record)
+
+    def _prepare_single(self) -> tuple[Any, ...]:
+        """A record of one sample, with the views that `advance` fills and reads."""
+        Phi, Y, marks = np.zeros((1, self.n)), np.zeros((1, self.outputs)), np.zeros(1, np.uint8)
+        thetas, errors = np.zeros((1, self.outputs, self.n)), np.zeros((1, self.outputs))
+        arguments = self._fixed, self._table, Phi, Y, marks, thetas, errors, np.zeros((0, 0))
+        loop = _LOOPS.get(self._step) or self._compile()
+        theta = thetas[0, 0] if self.outputs == 1 else thetas[0]
+        self._single = loop, arguments, Phi[0], Y[0], marks.data, theta
+        return self._single
 
     def _compile(self) -> Callable[..., int]:
         views, row = {}, 0

@@ -71,7 +71,7 @@ def test_the_wheel_carries_the_blocks_icons_and_models(repository, tmp_path, mon
     code = """
 import bdsim, rlsblocks.cli
 sim = bdsim.BDSim(packages="rlsblocks", sysargs=False, graphics=False, toolboxes=False)
-print(sim.block_library["TWOLAYER_RLS"]["path"])
+print(sim.blockdiagram().TWOLAYER_RLS(1.0, 4).law, rlsblocks.__file__)
 rlsblocks.cli.main(["models"])
 """
     monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
