@@ -91,8 +91,10 @@ def in_a_diagram(work, build, target, ticks=3000):
 
 def scaling(law, count=100_000):
     Phi, y = data(10 * count)
-    times = race(lambda: law(4).run(Phi, y), lambda: law(4).run(Phi[:count], y[:count]), rounds=3)
-    yield line(f"`{law.__name__}.run`, 10⁶ samples", "10⁵ samples", *times, 12, "s")
+    parts = list(zip(np.split(Phi, 10), np.split(y, 10)))
+    # Ten short runs against one long, since a short time alone is more often a lucky one.
+    times = race(lambda: law(4).run(Phi, y), lambda: [law(4).run(*part) for part in parts], 5)
+    yield line(f"`{law.__name__}.run`, 10⁶ samples", "10 runs of 10⁵", *times, 1.2, "s")
     tracemalloc.start()
     trace = law(4).run(Phi, y)
     peak = tracemalloc.get_traced_memory()[1]
@@ -126,7 +128,8 @@ def long_log(folder, count=1_000_000):
         np.linalg.lstsq(np.c_[y[1:-1], y[:-2], u[1:-1], u[:-2]], y[2:])
 
     yield line("`identify`, 10⁶ rows", "`loadtxt`, `lstsq`", *race(ours, peer), 2, "s")
-    yield line("the same", "10⁵ rows", *race(ours, lambda: ours(count // 10), 3), 12, "s")
+    times = race(ours, lambda: [ours(count // 10) for _ in range(10)], 5)
+    yield line("the same", "10 logs of 10⁵", *times, 1.2, "s")
     peaks = []
     for size in paths:
         tracemalloc.start()

@@ -10,14 +10,14 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import scipy.signal
 
 import rlsblocks as rb
 from rlsblocks.reports.tables import markdown
 
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests"))
-from oracles import PRINTED, arx, binary, case_ii_thetas, least_squares, response  # noqa: E402
+import oracles  # noqa: E402
+from oracles import PRINTED, arx, binary, response  # noqa: E402
 
 THETA, STRUCTURE = PRINTED["a"], rb.Structure(2, 2, 1)
 
@@ -36,8 +36,8 @@ def false_alarms():
         "white, in the equation": lambda n: (rng.normal(0, 0.05, n), 0),
         "white, on the sensor": lambda n: (0, rng.normal(0, 0.05, n)),
         "heavy-tailed (Student, 3 degrees)": lambda n: (0.05 * rng.standard_t(3, n), 0),
-        "coloured (pole at 0.9)": lambda n: (scipy.signal.lfilter([0.02], [1, -0.9], rng.normal(size=n)), 0),
-    }  # fmt: skip
+        "coloured (pole at 0.9)": lambda n: (response([0.9, 0.02], 1, 0, rng.normal(size=n)), 0),
+    }
     for kind, draw in kinds.items():
         rates = []
         for runs, length in ((20, 100_000), (1000, 2000)):
@@ -82,21 +82,24 @@ def drift(count=10_000):
 
 
 def against_being_told(seeds=100):
-    thetas, ratios = case_ii_thetas(), []
-    for seed in range(seeds):
-        Phi, y = arx(thetas, binary(2000, seed), noise(2000, seed))
-        spans = [
-            (a, k) for a, b in ((0, 200), (200, 1200), (1200, 2000)) for k in range(a + 20, b, 3)
-        ]
-        told = np.array([least_squares(Phi[a : k + 1], y[a : k + 1]) for a, k in spans])
-        rows = [k for _, k in spans]
-        ratios.append(
-            rms((rb.SwitchingRLS(4).run(Phi, y).theta - thetas)[rows]) / rms(told - thetas[rows])
-        )
-    above = sum(ratio > 1.5 for ratio in ratios)
-    return (
-        f"median {np.median(ratios):.2f}, worst {max(ratios):.2f}, above 1.5 in {above} of {seeds}"
-    )
+    scored = np.r_[20:200, 220:1200, 1220:2000]
+    for order in (None, 1, 2, 3, 4):
+        ratios = []
+        for seed in range(seeds):
+            rng = np.random.default_rng(seed)
+            plants = [
+                oracles.random_plant(rng, order) if order else PRINTED[name] for name in "abc"
+            ]
+            thetas = oracles.schedule(plants, [200, 1200], 2000)
+            Phi, y = arx(thetas, binary(2000, seed), noise(2000, seed))
+            ours, told = (
+                rb.SwitchingRLS(Phi.shape[1]).run(Phi, y),
+                oracles.told(Phi, y, [200, 1200]),
+            )
+            ratios.append(rms((ours.theta - thetas)[scored]) / rms((told - thetas)[scored]))
+        name = f"random, of order {order}" if order else "the paper's"
+        above = sum(ratio > 1.5 for ratio in ratios)
+        yield [name, f"{np.median(ratios):.2f}", f"{max(ratios):.2f}", f"{above} of {seeds}"]
 
 
 def loop_timings():
@@ -115,10 +118,13 @@ def loop_timings():
 
 if __name__ == "__main__":
     for heading, rows in [
+        (["plants", "median", "worst", "above 1.5"], against_being_told),
         (["noise", "in 20 runs of 100,000", "in 1,000 runs of 2,000"], false_alarms),
-        (["change in b₁", "found within 3,000", "median delay", "median error of its start"], delays),
+        (
+            ["change in b₁", "found within 3,000", "median delay", "median error of its start"],
+            delays,
+        ),
         (["drift of b₁ a sample", "RMS error", "switches", "`RLS` at its best λ"], drift),
-    ]:  # fmt: skip
+    ]:
         print(markdown(heading, list(rows())), end="\n\n", flush=True)
-    print("Error over that of least squares told the switches:", against_being_told())
     print("Closed loop, over every timing of the switches:", loop_timings())

@@ -37,5 +37,5 @@ def measured():
     """The folder of public measured logs, which the project may not carry itself."""
     folder = Path(os.environ.get("RLSBLOCKS_DATA", ""))
     if not (folder / "dryer.dat").is_file():
-        pytest.skip("set RLSBLOCKS_DATA to the folder of measured logs; see docs/logs.md")
+        pytest.skip("set RLSBLOCKS_DATA to the folder of measured logs; see docs/identify.md")
     return folder

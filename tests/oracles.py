@@ -63,6 +63,15 @@ def least_squares(Phi, Y):
     return np.linalg.lstsq(Phi, Y, rcond=None)[0]
 
 
+def told(Phi, Y, switches):
+    """Least squares at each sample, on the samples since the true switch."""
+    parts = []
+    for rows, outputs in zip(np.split(Phi, switches), np.split(Y, switches)):
+        gram = np.cumsum(rows[:, :, None] * rows[:, None], axis=0) + 1e-9 * np.eye(Phi.shape[1])
+        parts.append(np.linalg.solve(gram, np.cumsum(rows * outputs[:, None], axis=0)[..., None]))
+    return np.concatenate(parts)[..., 0]
+
+
 def response(theta, na, nk, u, noise=0.0):
     """y of A·y = B·u + noise, from rest."""
     A, B = np.r_[1, -np.asarray(theta[:na])], np.r_[np.zeros(nk), theta[na:]]

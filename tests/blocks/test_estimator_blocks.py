@@ -133,3 +133,16 @@ def test_control_interconnect_gives_the_diagrams_numbers(nc):
     else:
         expected = rb.RLS(4).run(PHI, Y).theta
     assert_allclose(outputs[1:], expected[:-1], atol=1e-12)
+
+
+@pytest.mark.parametrize("carry", ["output", "state"])
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1), (1, 2, 0)])
+def test_the_switching_block_is_exact_twelve_ticks_after_each_switch(carry, order):
+    bd, clock = diagram()
+    systems, source = [rb.paper_plants()[i] for i in order], bd.WAVEFORM("sine", 0.1, "rad/s")
+    plant = bd.SWITCHED_PLANT(clock, systems, [200, 1200], carry, ["theta"])
+    bd.connect(source, plant.u)
+    estimator = identifier(bd, clock, source, plant.y, "SWITCHING_RLS")
+    run = rb.record(bd, 1500, estimate=estimator.theta_hat, true=plant.theta)
+    distance = np.linalg.norm(run.estimate - run.true, axis=1)
+    assert distance[np.r_[12:201, 212:1201, 1212:1501]].max() < 1e-8

@@ -55,7 +55,10 @@ def retyped(kind, *parameters):
         (retyped("SWITCHED_PLAN"), "block 'plant': .*unknown; did you mean SWITCHED_PLANT"),
         (lambda saved, _: saved["wires"].pop(0), "block 'plant': its input u is not connected"),
         (lambda saved, _: saved["wires"][0].update(end_socket=-1), "wire 1: it is loose.*'sine'"),
-        (lambda saved, _: saved["wires"].append(saved["wires"][4] | {"start_socket": 3}), "a wire already"),
+        (
+            lambda saved, _: saved["wires"].append(saved["wires"][4] | {"start_socket": 3}),
+            "a wire already",
+        ),
         (lambda saved, _: saved["blocks"].insert(1, 7), "block 2: "),
         (lambda _, blocks: blocks["plant"].pop("outputs"), "block 'plant': it has no 'outputs'"),
         (lambda saved, _: saved.pop("wires"), "no list of wires"),
@@ -66,7 +69,7 @@ def retyped(kind, *parameters):
         (retyped("SUBSYSTEM", ["subsys", "model.bd"]), "subsystems 8 deep"),
         (retyped("SUBSYSTEM", ["subsys", "gone.bd"]), "block 'plant': .*gone.bd"),
     ],
-)  # fmt: skip
+)
 def test_a_broken_diagram_names_the_block_or_the_place(changed, change, message):
     with pytest.raises(ValueError, match=message):
         rb.load_diagram(changed(change))

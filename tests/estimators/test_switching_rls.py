@@ -16,6 +16,7 @@ from oracles import (
     random_plant,
     schedule,
     sine,
+    told,
 )
 
 import rlsblocks as rb
@@ -34,15 +35,6 @@ def scored(count, switches, grace):
 
 def rms(errors):
     return np.sqrt(np.mean(norm(errors, axis=1) ** 2))
-
-
-def told(Phi, Y, switches):
-    """Least squares at each sample, on the samples since the true switch."""
-    parts = []
-    for rows, outputs in zip(np.split(Phi, switches), np.split(Y, switches)):
-        gram = np.cumsum(rows[:, :, None] * rows[:, None], axis=0) + 1e-9 * np.eye(Phi.shape[1])
-        parts.append(np.linalg.solve(gram, np.cumsum(rows * outputs[:, None], axis=0)[..., None]))
-    return np.concatenate(parts)[..., 0]
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations("abc")))

@@ -29,11 +29,25 @@ def rows_of(u, y):
     ("file", "columns", "orders", "share", "theta", "fit"),
     [
         ("dryer.dat", (1, 2), (2, 2, 3), 0.5, [1.27654, -0.39671, 0.06519, 0.04518], 85.6),
-        ("gas_furnace.csv", (1, "co2"), (2, 3, 3), 0, [1.46995, -0.56114, -0.4866, -0.18275, 0.38976], 73),
-        ("dataBenchmark.csv", ("uEst", "yEst"), (2, 2, 1), 0, [1.66332, -0.66807, -0.08748, 0.1111], 71),
+        (
+            "gas_furnace.csv",
+            (1, "co2"),
+            (2, 3, 3),
+            0,
+            [1.46995, -0.56114, -0.4866, -0.18275, 0.38976],
+            73,
+        ),
+        (
+            "dataBenchmark.csv",
+            ("uEst", "yEst"),
+            (2, 2, 1),
+            0,
+            [1.66332, -0.66807, -0.08748, 0.1111],
+            71,
+        ),
         ("drive.mat", ("u1", "z1"), (3, 3, 1), 0, None, 0.5),
     ],
-)  # fmt: skip
+)
 def test_the_measured_logs(measured, file, columns, orders, share, theta, fit):
     model = rb.identify(measured / file, *columns, orders, validate=share)
     assert model.fit == pytest.approx(fit, abs=0.05)

@@ -47,7 +47,7 @@ def test_matlab_vectors_matrices_and_structs(tmp_path):
     assert log.names == ["U", "m(1)", "m(2)", "run.y"]
     assert (2 * log["u"]).tolist() == [60000, -60000]
     assert_array_equal(np.c_[log["m(1)"], log["y"]], TABLE)
-    with pytest.raises(ValueError, match="'U' has 2, 'run.y' has 40"):
+    with pytest.raises(ValueError, match=r"'U' has 2, 'run\.y' has 40"):
         rb.identify(log, "U", "y")
 
 

@@ -164,7 +164,7 @@ def test_thousands_are_read_with_a_note(read):
 
 
 def test_a_spoilt_cell_far_down_gets_its_line(read):
-    with pytest.raises(ValueError, match="line 24002: '1.2.3'"):
+    with pytest.raises(ValueError, match=r"line 24002: '1\.2\.3'"):
         read("u,y\n" + body() * 600 + "1.2.3,4\n" + body())["u"]
 
 
