@@ -27,14 +27,14 @@ from rlsblocks.reports.tables import markdown
 
 
 def race(ours, peer, rounds=7):
-    """The least time of each. They take turns, so a slow spell of the machine hits both."""
+    """The times of the round with the median ratio: a slow spell then hits both, or neither."""
     times = np.empty((rounds + 1, 2))
     for row in times:
         for i, work in enumerate((ours, peer)):
             start = time.perf_counter()
             work()
             row[i] = time.perf_counter() - start
-    return times[1:].min(axis=0)
+    return sorted(times[1:], key=lambda pair: pair[0] / pair[1])[rounds // 2]
 
 
 def line(work, peer_name, ours, peer, target=None, unit="µs"):
@@ -83,9 +83,9 @@ def one_at_a_time(count=5000):
     return line("`TwoLayerRLS.update`, n = 4", "padasip `adapt`", *times / count, 1 / 3)
 
 
-def in_a_diagram(work, build, target, ticks=3000):
+def in_a_diagram(work, build, target, ticks=2000):
     real, idle = build(idle=False), build(idle=True)
-    times = race(lambda: rb.record(real, ticks), lambda: rb.record(idle, ticks))
+    times = race(lambda: rb.record(real, ticks), lambda: rb.record(idle, ticks), 15)
     return line(work, "idle blocks", *times / ticks, target)
 
 
