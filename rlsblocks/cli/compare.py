@@ -6,17 +6,14 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from rlsblocks.cli._output import list_written, prepare
+from rlsblocks.cli._common import add_command, list_written, prepare
 from rlsblocks.reports.progress import announce
 
 
 def register(commands: Any) -> None:
     summary = "run every law on the same seeded scenarios"
-    parser = commands.add_parser("compare", help=summary, description=summary)
-    parser.add_argument(
-        "--out", type=Path, default="results", metavar="DIR", help="default: results"
-    )
-    parser.set_defaults(command=_compare)
+    add = add_command(commands, "compare", summary, _compare).add_argument
+    add("--out", type=Path, default="results", metavar="DIR", help="default: results")
 
 
 def _compare(arguments: argparse.Namespace) -> None:

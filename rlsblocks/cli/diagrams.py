@@ -6,16 +6,14 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from rlsblocks.cli._output import list_written, prepare
+from rlsblocks.cli._common import add_command, list_written, prepare
 from rlsblocks.diagrams.models import bundled, locate
 from rlsblocks.reports.progress import Progress
 
 
 def register(commands: Any) -> None:
     def command(name: str, summary: str, action: Any) -> Any:
-        parser = commands.add_parser(name, help=summary, description=summary)
-        parser.set_defaults(command=action)
-        return parser.add_argument
+        return add_command(commands, name, summary, action).add_argument
 
     add = command("run", "run a saved diagram with no screen, evaluating nothing in it", _run)
     add("model", metavar="MODEL.bd", help="a file, or the name of a bundled model")

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rlsblocks.cli._output import list_written, prepare
+from rlsblocks.cli._common import add_command, list_written, prepare
 from rlsblocks.reports.progress import Progress
 
 if TYPE_CHECKING:
@@ -26,8 +26,7 @@ _READING = ["delimiter", "decimal", "encoding", "sheet", "skip", "missing", "pad
 
 def register(commands: Any) -> None:
     summary = "fit an ARX model to a text table, an .xlsx or a .mat log"
-    parser = commands.add_parser("identify", help=summary, description=summary, allow_abbrev=False)
-    parser.set_defaults(command=_identify)
+    parser = add_command(commands, "identify", summary, _identify)
     add = parser.add_argument
     add("file", metavar="FILE")
     add(
@@ -64,7 +63,9 @@ def register(commands: Any) -> None:
     add("--missing", action="append", default=[], metavar="TEXT", help="marks a gap; may repeat")
     add("--pad", action="store_true", help="short rows lack their last cells")
 
-    add = parser.add_argument_group("the method's settings; write a list as 1,2,3").add_argument
+    add = parser.add_argument_group(
+        "the method's settings; write a list as --lower=-1,0"
+    ).add_argument
     for name in _SETTINGS:
         flags = dict.fromkeys(f"--{text.replace('_', '-')}" for text in (name, name.lower()))
         add(*flags, dest=name, type=str if name == "inner" else _numbers, metavar="X")

@@ -6,17 +6,14 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from rlsblocks.cli._output import list_written, prepare
+from rlsblocks.cli._common import add_command, list_written, prepare
 from rlsblocks.reports.progress import announce
 
 
 def register(commands: Any) -> None:
     summary = "simulate the paper's two cases, draw its figures and check its claims"
-    parser = commands.add_parser("paper", help=summary, description=summary)
-    parser.add_argument(
-        "--out", type=Path, default="results", metavar="DIR", help="default: results"
-    )
-    parser.set_defaults(command=_paper)
+    add = add_command(commands, "paper", summary, _paper).add_argument
+    add("--out", type=Path, default="results", metavar="DIR", help="default: results")
 
 
 def _paper(arguments: argparse.Namespace) -> None:

@@ -32,6 +32,10 @@ class Experiment:
         """The rows held back, or all if none are."""
         return slice(self.fitted if self.fitted < self.total else 0, self.total)
 
+    def measured(self, rows: slice) -> Array:
+        """y to score a free run on, which cannot be judged where an input is unknown."""
+        return self.y[rows] + 0.0 * self.u[rows].sum(axis=1) if self.gaps else self.y[rows]
+
     def rows(self, structure: Structure, start: int, stop: int) -> tuple[Array, Array]:
         """Φ and y from row `start`, which is at least the structure's lag."""
         first = start - structure.lag

@@ -85,7 +85,7 @@ def identify(
     structure = _structure(orders, len(keys), means == "fit")
     estimator = _estimator(method, structure, settings)
     exact, counts = _least_squares(experiment, structure)
-    warnings = list(trust.of_input(experiment, structure, exact))
+    warnings = list(trust.of_input(experiment, structure, exact, method != "switching"))
     stretches = [Stretch(0, experiment.fitted, exact.theta, exact.std_error)]
     if estimator is not None:
         stretches, diverged = recursive.stretches(estimator, experiment, structure)
@@ -98,7 +98,7 @@ def identify(
             theta=stretch.theta[: plain.n], std_error=np.where(errors < np.inf, errors, np.nan),
             structure=plain, offset=float(stretch.theta[-1]) if structure.offset else 0.0,
             dt=timing.dt or 1.0, dt_source=timing.source,
-            fit=fit_percent(experiment.y[scored], simulated[scored]),
+            fit=fit_percent(experiment.measured(scored), simulated[scored]),
             inputs=[column.name for column in columns[:-1]], output=columns[-1].name,
             means=experiment.means.tolist(), method=method, settings=settings, rows=counts,
             search=reason, warnings=[], span=(stretch.start, stretch.stop), stretches=[],

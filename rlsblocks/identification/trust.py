@@ -34,7 +34,9 @@ def of_model(model: Model) -> Iterator[str]:
         )
 
 
-def of_input(experiment: Experiment, structure: Structure, exact: Solution) -> Iterator[str]:
+def of_input(
+    experiment: Experiment, structure: Structure, exact: Solution, one_plant: bool
+) -> Iterator[str]:
     cure = "Excite the plant with steps, a binary sequence or more frequencies"
     if exact.rank < structure.n:
         yield (
@@ -46,7 +48,7 @@ def of_input(experiment: Experiment, structure: Structure, exact: Solution) -> I
             "the input was too poor to determine the parameters: it has too few frequencies for "
             f"these orders, so the model may hold for this input alone. {cure}"
         )
-    else:
+    elif one_plant:  # the gains of several may cancel in one fit
         own = slice(structure.na, structure.na + sum(structure.nb))
         if (abs(exact.theta[own]) < 2 * exact.std_error[own]).all():
             yield (

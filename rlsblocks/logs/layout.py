@@ -13,11 +13,14 @@ from rlsblocks.logs.cells import Kind, kind_of, proven_mark
 from rlsblocks.logs.log import check_size
 
 HEAD = 1000
+# So many rows of numbers above a header are a logger's settings, and not yet samples.
+_SETTINGS_LINES = 6
 SPACES = " "  # as a delimiter, any run of white space
 _COMMENT = re.compile(r"\s*(#+|%+|//)\s*")
 _UNIT = re.compile(
-    r"[\[(].*[\])]|.*[°%/].*|-|[nµμumckM]?(s|V|A|m|g|N|W|Hz|Pa|bar|l|L|Nm)|[CKFh]|(?i:secs?|seconds?"
-    r"|min|hours?|volts?|amps?|deg ?[cf]?|degrees?|rad|rpm|psi|ppm|counts?|percent|units?|a\.u\.)"
+    r"[\[(].*[\])]|.*[°%/].*|-|[nµμumckM]?(s|V|A|m|g|N|W|Hz|Pa|bar|l|L|Nm)|[CKFh]|(?i:m?secs?|seconds?"
+    r"|min|hours?|volts?|amps?|deg ?[cf]?|degrees?|rad|rpm|psi|ppm|counts?|percent|units?|a\.u\."
+    r"|celsius|kelvin|fahrenheit|watts?|met(er|re)s?|pct)"
 )
 
 
@@ -58,26 +61,50 @@ class Layout:
         filled = found[Kind.NUMBER] or found[Kind.MISSING] > 1
         return bool(filled) and not found[Kind.TEXT] and len(cells) >= self.needed
 
-
-def is_comment(cells: Sequence[str], missing: Collection[str]) -> bool:
-    return bool(_COMMENT.match(cells[0])) and cells[0].strip().lower() not in missing
+    def is_remark(self, cells: Sequence[str]) -> bool:
+        """A sample may start with # too, in a column of text."""
+        labelled = self.kinds[0] is Kind.TEXT
+        return _is_comment(cells, self.missing) and not (labelled and self.is_sample(cells))
 
 
 def find_layout(head: list[Row], delimiter: str | None, missing: Collection[str]) -> Layout:
     """`head` has no empty rows."""
     check_size(len(head), max((len(row.cells) for row in head), default=0))
-    live = [row for row in head if not is_comment(row.cells, missing)]
-    layout = _columns(live, delimiter, missing)
-    first = next((i for i, row in enumerate(live) if layout.is_sample(row.cells)), None)
-    if first is None:
-        raise ValueError(f"line {live[-1].line} is unlike the rows above it; give --delimiter")
-    # A spoilt first sample under a header is still a sample, so that it gets its message.
-    if first >= 2 and not layout.tally(live[first - 2].cells)[Kind.NUMBER]:
-        found = layout.tally(live[first - 1].cells)
-        first -= found[Kind.NUMBER] >= max(found[Kind.TEXT], 1) and _fits(live[first - 2], layout)
+    bare = [row for row in head if not _is_comment(row.cells, missing)]
+    layout = _columns(bare if len(bare) > 1 or len(head) < 10 else head, delimiter, missing)
+    live = [row for row in head if not layout.is_remark(row.cells)]
+    first = _first_sample(live, layout)
     layout.start = live[first].line
     _name_columns(layout, [row for row in head if row.line < layout.start], live[first:])
     return layout
+
+
+def _is_comment(cells: Sequence[str], missing: Collection[str]) -> bool:
+    return bool(_COMMENT.match(cells[0])) and cells[0].strip().lower() not in missing
+
+
+def _first_sample(rows: list[Row], layout: Layout) -> int:
+    def is_header(row: Row) -> bool:
+        found = layout.tally(row.cells)
+        return _fits(row, layout) and found[Kind.TEXT] > 0 and not found[Kind.NUMBER]
+
+    samples = [i for i, row in enumerate(rows) if layout.is_sample(row.cells)]
+    if not samples:
+        raise ValueError("no row is a whole sample; give --delimiter or --skip")
+    first = samples[0]
+    if any(map(is_header, rows[:first])):
+        # A spoilt first sample under a header is still a sample, so that it gets its message.
+        cells = rows[first - 1].cells
+        found = layout.tally(cells)
+        spoilt = found[Kind.NUMBER] >= max(found[Kind.TEXT], 1) and not _is_units(cells)
+        return first - (spoilt and first >= 2 and is_header(rows[first - 2]))
+    for later in samples[1:_SETTINGS_LINES]:
+        if is_header(rows[later - 1]):
+            layout.notes.append(
+                f"the numbers from line {rows[first].line} to the header were skipped"
+            )
+            return later
+    return first
 
 
 def _columns(rows: list[Row], delimiter: str | None, missing: Collection[str]) -> Layout:
@@ -168,23 +195,26 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def _explain_no_header(layout: Layout, above: list[Row], samples: list[Row]) -> None:
-    cells = [cell.strip() for row in samples for cell in row.cells]
-    whole = layout.delimiter == "," and not any("." in cell for cell in cells)
-    if whole and any(re.match("0[0-9]+$|-0$", cell) for cell in cells) and layout.hint is None:
+    rows = [[cell.strip() for cell in row.cells] for row in samples]
+    whole = layout.delimiter == "," and not any("." in cell for cells in rows for cell in cells)
+    # With decimal commas, every second cell would be a fraction.
+    paired = whole and all(cell.isdigit() for cells in rows for cell in cells[1::2] if cell)
+    odd = re.compile(r"(?:^|,)-0,|,0[0-9]")
+    if paired and layout.needed % 2 == 0 and any(odd.search(",".join(cells)) for cells in rows):
         raise ValueError(
             f"line {layout.start}: commas seem to mark decimals as well as columns; save the log "
-            "with semicolons, or give --delimiter ';' if it has one column"
+            "with semicolons, or add a header that names each column"
         )
     if not above:
-        first = [cell.strip() for cell in samples[0].cells]
+        first = rows[0]
         if len(first) > 1 and first == list(map(str, range(len(first)))) and layout.hint:
             layout.notes.append(
                 f"line {layout.start} was read as a sample; give --skip if it is not"
             )
         return
     line, count = above[-1].line, len(above[-1].cells)
-    cause = f"line {line} has {count} names for {layout.needed} columns"
-    if whole and 2 * count >= layout.needed > count:
+    cause = f"line {line} has {count} name{'s' * (count > 1)} for {layout.needed} columns"
+    if (paired or (whole and count > 1)) and 2 * count >= layout.needed > count:
         raise ValueError(
             f"{cause}, as if commas marked decimals too; save the log with semicolons, "
             f"or give --skip {line} if that line is no header"

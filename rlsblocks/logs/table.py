@@ -13,7 +13,7 @@ import numpy as np
 from rlsblocks._checks import Array
 from rlsblocks.logs import cells as cell_reader
 from rlsblocks.logs.cells import BadCell, Kind, kind_of
-from rlsblocks.logs.layout import HEAD, Layout, Row, is_comment
+from rlsblocks.logs.layout import HEAD, Layout, Row
 from rlsblocks.logs.log import Column, Log, check_size, printable
 
 _TEXT = np.dtypes.StringDType()
@@ -110,8 +110,11 @@ def _live(rows: Iterable[Row], layout: Layout) -> Iterator[Row]:
         lead = cells[0].strip() if cells else ""
         if not lead and not "".join(cells).strip():
             hollow.append(row)
-        elif lead[:1] in "#%/" and is_comment(cells, layout.missing):
-            continue
+        elif lead[:1] in "#%/" and layout.is_remark(cells):
+            bare = lead.lstrip("#%/ ")
+            if layout.is_sample([bare, *cells[1:]] if bare else cells[1:]):
+                note_once(line, "is a sample turned into a remark, and such rows were skipped; "
+                          "write NaN in its place to keep the time")  # fmt: skip
         elif (
             lead in headings and [c.strip() for c in cells[: len(headings[lead])]] == headings[lead]
         ):
@@ -147,7 +150,8 @@ def _is_footer(cells: list[str], layout: Layout) -> bool:
     labelled = (
         found[Kind.TEXT] and layout.tally(cells[:1])[Kind.TEXT] and cells[0].strip()[0].isalpha()
     )
-    return bool(labelled or len(cells) < layout.needed or found[Kind.TEXT] > 1 > found[Kind.NUMBER])
+    worded = found[Kind.TEXT] > 1 and not found[Kind.NUMBER]
+    return bool(labelled or len(cells) < layout.needed or worded)
 
 
 def _whole_rows(rows: Iterator[Row], layout: Layout, settings: Settings) -> Iterator[Row]:

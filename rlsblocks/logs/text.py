@@ -29,12 +29,15 @@ def read_text(path: Path, data: bytes, settings: Settings) -> Log:
     sample = list(itertools.islice(filled, HEAD))
     sample = sample[len(sample) // 2 :][-100:]
     delimiter = settings.delimiter or _delimiter(sample)
-    spaced = _single_spaced(sample)
+    spaced, usual = _single_spaced(sample), min((len(line.split()) for line in sample), default=0)
 
     def rows() -> Iterator[Row]:
         lines = _lines(text, settings.skip)
         if delimiter == SPACES:
-            return (Row(n, _words(line, spaced)) for n, line in enumerate(lines, settings.skip + 1))
+            return (
+                Row(n, _words(line, usual, spaced))
+                for n, line in enumerate(lines, settings.skip + 1)
+            )
         return _records(lines, delimiter, settings.skip)
 
     layout, total = find_layout(head_of(rows()), delimiter, settings.missing), text.count("\n") + 1
@@ -109,7 +112,7 @@ def _delimiter(sample: list[str]) -> str:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    return _words(line, 0) if delimiter == SPACES else next(_reader([line], delimiter), [])
+    return _words(line, 0, 0) if delimiter == SPACES else next(_reader([line], delimiter), [])
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> csv.Reader:  # type: ignore[name-defined]
@@ -123,10 +126,13 @@ def _single_spaced(sample: list[str]) -> int:
     return counts.pop() if len(counts) == 1 and tidy else 0
 
 
-def _words(line: str, spaced: int) -> list[str]:
+def _words(line: str, usual: int, spaced: int) -> list[str]:
     if '"' in line:
         return [word.strip('"') for word in re.findall(r'"[^"]*"|\S+', line)]
     words = line.split()
+    if len(words) > usual > 1 and Kind.NUMBER not in map(kind_of, words):
+        names = re.split(r"\s\s+|\t", line.strip())  # aligned, and with spaces of their own
+        return names if len(names) == usual else words
     return line.split(" ") if 0 < len(words) < spaced == line.count(" ") + 1 else words
 
 

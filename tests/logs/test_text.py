@@ -80,6 +80,11 @@ def test_any_mixture_of_habits(
         "u,y\n" + body().replace("-", "−"),
         "u,y\n" + body().replace("\n", "\n# checked\n,\n", 3) + "\x1a",
         "u,y\n" + body().replace("\n", "\r\r\n"),
+        "u,y\n1,V\n" + body(),
+        "40,2\nu,y\n" + body(),
+        "tag,u,y\n" + body("#{k},{},{}"),
+        "tag,u,y\n" + body("a{k},{},{}").replace("a7", "#7"),
+        "row number   u   y\n" + body("{k}   {}   {}"),
         "u,y\n" + body("{}D0,{}E+00"),
     ],
 )
@@ -155,6 +160,16 @@ def test_what_is_unclear_names_the_line_and_the_cure(read, content, message, cur
         read(content)["u"]
     if cure:
         assert_array_equal(read(content, **cure)["u"], expected)
+
+
+def test_a_sample_turned_into_a_remark_gets_a_note(read):
+    assert "line 3 is a sample turned" in read("u,y\n1,2\n# 3,4\n5,6\n").notes[0]
+
+
+def test_whole_numbers_under_a_title_are_no_decimal_commas(read):
+    assert read("My log\n1,-0\n-0,-7\n1,12\n")[2].tolist() == [0, -7, 12]
+    with pytest.raises(ValueError, match="commas seem to mark decimals"):
+        read("1,05,2,5\n-0,25,3,75\n")
 
 
 def test_thousands_are_read_with_a_note(read):

@@ -1,11 +1,20 @@
-"""Where the commands write."""
+"""What the commands share: how they are declared, and where they write."""
 
 from __future__ import annotations
 
+import argparse
 import os
 import sys
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
+
+
+def add_command(commands: Any, name: str, summary: str, action: Any) -> argparse.ArgumentParser:
+    # A flag's abbreviation would stop working as soon as a similar flag was added.
+    parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    parser.set_defaults(command=action)
+    return parser
 
 
 def prepare(folder: Path) -> Path:
