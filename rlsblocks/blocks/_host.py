@@ -70,6 +70,8 @@ def join_running_diagram(block: Any, simstate: Any) -> None:
     if context is not None and context.bd is not block.bd:
         for clock in gather_clocks(context.bd):
             clock.start(simstate)
+        for clock in context.bd.clocklist:  # one that had started may have gained blocks
+            clock._set_runtime_state(clock.getstate0(), simstate)
 
 
 class Diagram(bdsim.BlockDiagram):

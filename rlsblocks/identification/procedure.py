@@ -22,6 +22,7 @@ from rlsblocks.identification.simulation import fit_percent, simulate
 from rlsblocks.logs.log import Column, Log
 from rlsblocks.logs.reading import as_log
 from rlsblocks.logs.timing import Timing, find_timing
+from rlsblocks.reports.progress import silent
 from rlsblocks.systems.structure import Structure
 
 Key = str | int
@@ -76,7 +77,7 @@ def identify(
     log = as_log(data)
     columns = _columns(log, [*keys, output])
     table = log._table(columns)
-    experiment = Experiment(table, validate, means != "keep", progress or (lambda *_: None))
+    experiment = Experiment(table, validate, means != "keep", progress or silent)
     _check_signals(experiment, columns[-1].name)
     timing = _timing(log, time, dt, columns)
 

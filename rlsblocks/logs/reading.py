@@ -16,6 +16,7 @@ from rlsblocks.logs.cells import MISSING
 from rlsblocks.logs.log import MAX_BYTES, Column, Log, ready
 from rlsblocks.logs.table import Settings
 from rlsblocks.logs.text import read_text
+from rlsblocks.reports.progress import silent
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DECIMALS = {".": ".", ",": ",", "point": ".", "comma": ","}
@@ -72,7 +73,7 @@ def read_log(
         check.whole("skip", skip, 0, MAX_BYTES),
         MISSING | {str(mark).strip().lower() for mark in marks},
         pad,
-        progress or (lambda work, share: None),
+        progress or silent,
     )
     file = Path(path)
     try:
@@ -97,13 +98,18 @@ def as_log(data: Any) -> Log:
         return data
     if isinstance(data, str | os.PathLike):
         return read_log(data)
-    if hasattr(data, "keys"):  # a dict or a data frame
-        names = list(data.keys())
-        return Log([Column(str(n), functools.partial(_signal, str(n), data[n])) for n in names])
+    if hasattr(data, "items"):  # a dict or a data frame
+        return Log([_column(str(name), values) for name, values in data.items()])
     table = check.numeric("data", data)
     if table.ndim not in (1, 2) or not table.size:
         raise ValueError(f"data must have shape (N,) or (N, columns), not {table.shape}")
     return Log([ready("", column) for column in table.reshape(len(table), -1).T])
+
+
+def _column(name: str, values: Any) -> Column:
+    kind = getattr(getattr(values, "dtype", None), "kind", "f")
+    dates = np.asarray(values).astype(str) if kind == "M" else None
+    return Column(name, functools.partial(_signal, name, values), kind in "fiub", dates=dates)
 
 
 def _signal(name: str, values: Any) -> Array:

@@ -30,5 +30,9 @@ class Progress:
             print(" " * self._shown, end="\r", file=sys.stderr)
 
 
+def silent(work: str, share: float) -> None:
+    """Progress that nobody watches."""
+
+
 def announce(step: int, steps: int, work: str) -> None:
     print(f"[{step}/{steps}] {work}", file=sys.stderr, flush=True)

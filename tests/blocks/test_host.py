@@ -59,6 +59,15 @@ def test_a_subsystem_hides_its_clocks(stock):
     assert rb.record(bd, 20, u=gain).u[1:].tolist() == rb.prbs(20).tolist()  # mended as it starts
 
 
+def test_a_subsystem_joins_a_clock_of_the_same_period(stock):
+    bd, gain = nested(stock, lambda inner: PRBS(inner.clock(1.0), bd=inner))
+    beside = PRBS(bd.clock(1.0), seed=1, bd=bd)
+    for _ in range(2):
+        run = rb.record(bd, 20, inner=gain, outer=beside)
+        assert run.inner[1:].tolist() == rb.prbs(20).tolist()
+        assert run.outer[1:].tolist() == rb.prbs(20, seed=1).tolist()
+
+
 def test_errors_lose_their_cause(stock):
     bd = stock.blockdiagram()
     estimator = RLS(bd.clock(1.0), 2, bd=bd)

@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import control
 import numpy as np
@@ -91,6 +92,13 @@ def test_a_gap_drops_just_the_rows_that_touch_it():
         "missing_cells": 2,
     }
     assert model.fit > 85
+
+
+def test_takes_dates_in_memory_and_pickles():
+    when = np.datetime64("2024-01-01T00:00") + np.arange(1000) * np.timedelta64(250, "ms")
+    model = rb.identify({"when": when, "u": U, "y": Y}, "u", "y", (2, 2, 3))
+    assert model.dt == 0.25
+    assert str(pickle.loads(pickle.dumps(model))) == str(model)
 
 
 def test_a_log_longer_than_one_batch():
