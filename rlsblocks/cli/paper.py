@@ -18,7 +18,7 @@ def register(commands: Any) -> None:
 
 def _paper(arguments: argparse.Namespace) -> None:
     folder = prepare(arguments.out)
-    announce(1, 4, "case (i); the first run compiles four laws, which takes up to a minute")
+    announce(1, 4, "case (i); the first run compiles four laws, which takes about a minute")
     from rlsblocks.paper import cases, claims, figures
     from rlsblocks.reports.tables import markdown
 

@@ -11,10 +11,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from rlsblocks import _checks as check
 from rlsblocks.blocks import _host as host
 from rlsblocks.blocks._simulator import simulator
-from rlsblocks.diagrams.settings import plain_settings
-from rlsblocks.logs.decoding import decode
+from rlsblocks.diagrams.settings import MAX_PORTS, plain_settings
+from rlsblocks.logs.decoding import unicode_text
 from rlsblocks.logs.log import printable
 from rlsblocks.logs.reading import read_bytes
 
@@ -44,7 +45,7 @@ def load(path: Path, sim: Any) -> tuple[Any, Any]:
 
 def read_saved(path: Path) -> dict[str, Any]:
     try:
-        saved = json.loads(decode(read_bytes(path, MAX_BYTES))[0])
+        saved = json.loads(unicode_text(read_bytes(path, MAX_BYTES)))
     except json.JSONDecodeError as error:
         raise ValueError(
             f"line {error.lineno}, column {error.colno}: this is not the JSON of a saved diagram "
@@ -124,13 +125,14 @@ class _Wiring:
         for side, sockets in (("inputs", self._inputs), ("outputs", self._outputs)):
             count = 1 if block is None else block.nin if side == "inputs" else block.nout
             for socket in entry[side]:
-                if socket["index"] not in range(count):
+                index = check.whole("a socket's index", socket["index"], 0, MAX_PORTS)
+                if index >= count:
                     raise ValueError(
                         f"it is drawn with more {side} than its settings give, {count}"
                     )
                 if socket["id"] in self._inputs or socket["id"] in self._outputs:
                     raise ValueError(f"its socket {socket['id']} has the id of another")
-                sockets[socket["id"]] = label, None if block is None else block[socket["index"]]
+                sockets[socket["id"]] = label, None if block is None else block[index]
         if block is not None and len(entry["inputs"]) < block.nin:
             raise ValueError(f"its settings give it {block.nin} inputs, and not all are drawn")
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from rlsblocks import _checks as check
 from rlsblocks.identification.model import Model
-from rlsblocks.logs.decoding import decode
+from rlsblocks.logs.decoding import unicode_text
 from rlsblocks.logs.reading import read_bytes
 from rlsblocks.systems.structure import Structure
 
@@ -45,7 +45,7 @@ def loads(source: str | os.PathLike[str]) -> Model:
     if isinstance(source, str) and (source.lstrip("\ufeff \t\r\n")[:1] in "{[" or "\n" in source):
         text = source.lstrip("\ufeff")
     else:
-        text = decode(read_bytes(Path(source), _MAX_BYTES))[0]  # PowerShell's > writes UTF-16
+        text = unicode_text(read_bytes(Path(source), _MAX_BYTES))
     try:
         fields = json.loads(text)
         if check.whole("format_version", fields["format_version"], 1, 10**9) > VERSION:

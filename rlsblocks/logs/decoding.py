@@ -39,6 +39,14 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
     return text, chosen
 
 
+def unicode_text(data: bytes) -> str:
+    """The text of a JSON file, which may not be in a code page. PowerShell's > writes UTF-16."""
+    text, encoding = decode(data)
+    if encoding == GUESS:
+        raise ValueError("the file is not in UTF-8; save it so")
+    return text
+
+
 def other_spellings(name: str) -> list[str]:
     """What a name read in the guessed code page is in the others. The user's word picks one."""
     data = name.encode(GUESS, "surrogateescape")

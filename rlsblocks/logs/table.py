@@ -17,7 +17,7 @@ from rlsblocks.logs.layout import HEAD, Layout, Row
 from rlsblocks.logs.log import Column, Log, check_size, printable
 
 _TEXT = np.dtypes.StringDType()
-_BATCH = 20_000
+_BATCH = 200  # rows that die young spare the garbage collector, which would double the time
 _FOOTER = 20
 
 
@@ -46,7 +46,7 @@ def gather(rows: Iterable[Row], total: int, layout: Layout, settings: Settings) 
     while batch := list(itertools.islice(samples, _BATCH)):
         parts.append(np.array([row.cells for row in batch], _TEXT))
         lines.append(np.array([row.line for row in batch]))
-        check_size(sum(map(len, lines)), layout.width)
+        check_size(len(parts) * _BATCH, layout.width)
         settings.progress("reading", batch[-1].line / max(total, batch[-1].line))
     where = np.concatenate(lines)
 

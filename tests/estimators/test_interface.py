@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles import regression
 
 import rlsblocks as rb
+from rlsblocks.estimators._engine import _LOOPS
 
 pytestmark = pytest.mark.parametrize("law", LAWS)
 Phi, Y, THETA = regression(120, 3)
@@ -146,7 +147,7 @@ def test_one_parameter_and_many(law):
             law(n)
 
 
-def test_threads_do_not_share_scratch(law):
+def test_threads_share_neither_scratch_nor_the_gil(law):
     rows, outputs, _ = regression(3000, 3)
     results = []
 
@@ -160,6 +161,7 @@ def test_threads_do_not_share_scratch(law):
     for thread in threads:
         thread.join()
     assert_array_equal(results[1:], [results[0]] * 2)
+    assert _LOOPS[law(3)._engine._step].targetoptions["nogil"]
 
 
 def test_any_array_layout_gives_the_same(law):

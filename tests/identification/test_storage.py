@@ -25,6 +25,9 @@ def test_a_file_redirected_by_powershell(tmp_path):
     text = (STORED / "model_format_1.json").read_text("utf-8")
     (tmp_path / "model.json").write_text(text, "utf-16")
     assert str(rb.Model.from_json(tmp_path / "model.json")) == str(rb.Model.from_json(text))
+    (tmp_path / "model.json").write_text(text.replace("power", "мощность"), "cp1251")
+    with pytest.raises(ValueError, match="not in UTF-8"):
+        rb.Model.from_json(tmp_path / "model.json")
 
 
 @pytest.mark.parametrize(
