@@ -37,7 +37,6 @@ METHODS = {
 }
 CASE_I = ("rls", "rls_fast", "cl", "df_cl", "slow", "fast")
 CASE_II = ("rls", "none", "exponential", "gentle", "directional")
-_DIAGNOSTICS = ("excitation", "status", "cov_min", "cov_cond")
 
 
 class Run:
@@ -62,19 +61,26 @@ class Run:
 
 
 def case_i() -> Run:
-    return _simulate(CASE_I, ())
+    return _simulate(CASE_I, (), {"fast": ["excitation"], "rls_fast": ["status"]})
 
 
 def case_ii() -> Run:
-    return _simulate((*CASE_II, "exponential_fast"), SWITCHES)
+    covariance = {key: ["cov_min", "cov_cond"] for key in CASE_II}
+    return _simulate((*CASE_II, "exponential_fast"), SWITCHES, covariance)
 
 
 def noisy_case() -> Run:
     """Not in the paper, which speaks of noise: plant (a), a ±1 input and sensor noise of 0.01."""
-    return _simulate(("rls", "directional"), (), noise=0.01)
+    return _simulate(("rls", "directional"), (), {}, noise=0.01)
 
 
-def _simulate(methods: tuple[str, ...], switches: tuple[int, ...], noise: float = 0.0) -> Run:
+def _simulate(
+    methods: tuple[str, ...],
+    switches: tuple[int, ...],
+    diagnostics: dict[str, list[str]],
+    noise: float = 0.0,
+) -> Run:
+    """`diagnostics` names those that each method needs, since they cost far more than its step."""
     bd = simulator().blockdiagram()
     clock = bd.clock(1.0)
     source = bd.PRBS(clock) if noise else bd.WAVEFORM("sine", freq=0.1, unit="rad/s")
@@ -88,9 +94,10 @@ def _simulate(methods: tuple[str, ...], switches: tuple[int, ...], noise: float 
     signals = {"phi": regressor.phi, "theta": plant.theta}
     for key in methods:
         _, block, settings = METHODS[key]
-        estimator = getattr(bd, block)(clock, n=4, diagnostics=_DIAGNOSTICS, **settings)
+        names = diagnostics.get(key, [])
+        estimator = getattr(bd, block)(clock, n=4, diagnostics=names, **settings)
         bd.connect(regressor.phi, estimator.phi)
         bd.connect(y, estimator.y)
-        for port in ("theta_hat", "error", *_DIAGNOSTICS):
+        for port in ("theta_hat", "error", *names):
             signals[f"{key} {port}"] = getattr(estimator, port)
     return Run(vars(record(bd, STEPS, **signals)))
