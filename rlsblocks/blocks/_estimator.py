@@ -18,6 +18,8 @@ class EstimatorBlock(ClockedBlock):
     """A subclass names its `law`, whose arguments follow the clock."""
 
     law: ClassVar[type[Estimator]]
+    inlabels = ("phi", "y")
+    outlabels = ("theta_hat", "error")
 
     def __init__(
         self,
@@ -35,7 +37,7 @@ class EstimatorBlock(ClockedBlock):
         names = check.some_of("diagnostics", diagnostics, law.available_diagnostics)
         switches = [name for name, asked in (("enable", enable), ("reset", reset)) if asked]
         super().__init__(
-            clock, law._x, ["phi", "y", *switches], ["theta_hat", "error", *names], **blockargs
+            clock, law._x, [*self.inlabels, *switches], [*self.outlabels, *names], **blockargs
         )
         self._law, self._names, self._switches = law, names, switches
         self._theta, self._error = law._engine.places["theta"], law._engine.places["error"]

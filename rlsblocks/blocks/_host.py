@@ -25,6 +25,11 @@ def library() -> dict[str, Any]:
         return scanner.load_blocks(False, toolboxes=False)
 
 
+def ours() -> list[str]:
+    """The names of our own blocks."""
+    return [kind for kind, entry in library().items() if entry["package"] == "rlsblocks"]
+
+
 @contextlib.contextmanager
 def discoverable() -> Iterator[None]:
     """bdsim scans `sys.path` for blocks, so it misses a package imported in another way."""

@@ -13,6 +13,8 @@ from rlsblocks.systems.structure import Structure
 class RegressorBlock(ClockedBlock):
     """Its ports are those of u, y and theta_hat that the structure needs, in that order."""
 
+    outlabels = ("phi",)
+
     def __init__(self, clock: Any, structure: Structure, **blockargs: Any) -> None:
         line, ports = DelayLine(structure), list(type(self).inlabels)
         if ("u" in ports) != (structure.inputs > 0):
@@ -22,7 +24,7 @@ class RegressorBlock(ClockedBlock):
         if "theta_hat" in ports and not structure.nc:
             raise ValueError("nc must be at least 1; for none use ARX_REGRESSOR or AR_REGRESSOR")
         super().__init__(
-            clock, line.initial, ports, ["phi"], feedthrough=line.feedthrough, **blockargs
+            clock, line.initial, ports, self.outlabels, feedthrough=line.feedthrough, **blockargs
         )
         self.structure, self._line = structure, line
         self._y_port = ports.index("y") if "y" in ports else None

@@ -23,9 +23,8 @@ class _Simulator(bdsim.BDSim):
     def blockdiagram(self, name: str | None = None) -> Any:
         bd = super().blockdiagram(name)
         bd.__class__ = host.Diagram
-        for kind, entry in self._blocklibrary.items():
-            if entry["package"] == "rlsblocks":
-                setattr(bd, kind, self._factory(kind, bd))
+        for kind in host.ours():
+            setattr(bd, kind, self._factory(kind, bd))
         return bd
 
     def _factory(self, kind: str, bd: Any) -> Callable[..., Any]:

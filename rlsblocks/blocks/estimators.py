@@ -10,8 +10,8 @@ error               out      y − φᵀθ̂ of the last sample, before its upda
 each diagnostic     out      on request, under its name
 ==================  =======  ===========================================================
 
-bdsim's editor reads each class without importing it, so each lists its own ports and arguments,
-and it cuts a default at a dot that follows a digit, so 0.99 is written .99.
+bdsim reads each class's kind, port counts and arguments from its source, so each lists its own.
+Its editor cuts a default at a dot that follows a digit, so 0.99 is written .99.
 """
 
 from rlsblocks.blocks._estimator import EstimatorBlock
@@ -68,8 +68,6 @@ class TwoLayer_RLS(EstimatorBlock):
     law = two_layer.TwoLayerRLS
     _blockclass = "sampled"
     nin = nout = 2
-    inlabels = ("phi", "y")
-    outlabels = ("theta_hat", "error")
 
 
 class Switching_RLS(EstimatorBlock):
@@ -100,8 +98,6 @@ class Switching_RLS(EstimatorBlock):
     law = switching_rls.SwitchingRLS
     _blockclass = "sampled"
     nin = nout = 2
-    inlabels = ("phi", "y")
-    outlabels = ("theta_hat", "error")
 
 
 class RLS(EstimatorBlock):
@@ -138,8 +134,6 @@ class RLS(EstimatorBlock):
     law = rls.RLS
     _blockclass = "sampled"
     nin = nout = 2
-    inlabels = ("phi", "y")
-    outlabels = ("theta_hat", "error")
 
 
 class CL(EstimatorBlock):
@@ -172,8 +166,6 @@ class CL(EstimatorBlock):
     law = concurrent_learning.ConcurrentLearning
     _blockclass = "sampled"
     nin = nout = 2
-    inlabels = ("phi", "y")
-    outlabels = ("theta_hat", "error")
 
 
 class DF_CL(EstimatorBlock):
@@ -208,8 +200,6 @@ class DF_CL(EstimatorBlock):
     law = directional_cl.DirectionalCL
     _blockclass = "sampled"
     nin = nout = 2
-    inlabels = ("phi", "y")
-    outlabels = ("theta_hat", "error")
 
 
 class Directional_RLS(EstimatorBlock):
@@ -248,8 +238,6 @@ class Directional_RLS(EstimatorBlock):
     law = directional_rls.DirectionalRLS
     _blockclass = "sampled"
     nin = nout = 2
-    inlabels = ("phi", "y")
-    outlabels = ("theta_hat", "error")
 
 
 class Resetting_RLS(EstimatorBlock):
@@ -288,8 +276,6 @@ class Resetting_RLS(EstimatorBlock):
     law = resetting_rls.ResettingRLS
     _blockclass = "sampled"
     nin = nout = 2
-    inlabels = ("phi", "y")
-    outlabels = ("theta_hat", "error")
 
 
 class DREM(EstimatorBlock):
@@ -326,8 +312,6 @@ class DREM(EstimatorBlock):
     law = drem.DREM
     _blockclass = "sampled"
     nin = nout = 2
-    inlabels = ("phi", "y")
-    outlabels = ("theta_hat", "error")
 
 
 class Kalman(EstimatorBlock):
@@ -366,8 +350,6 @@ class Kalman(EstimatorBlock):
     law = kalman.Kalman
     _blockclass = "sampled"
     nin = nout = 2
-    inlabels = ("phi", "y")
-    outlabels = ("theta_hat", "error")
 
 
 class Normalized_Gradient(EstimatorBlock):
@@ -404,8 +386,6 @@ class Normalized_Gradient(EstimatorBlock):
     law = gradient.NormalizedGradient
     _blockclass = "sampled"
     nin = nout = 2
-    inlabels = ("phi", "y")
-    outlabels = ("theta_hat", "error")
 
 
 class Gradient(EstimatorBlock):
@@ -440,8 +420,6 @@ class Gradient(EstimatorBlock):
     law = gradient.Gradient
     _blockclass = "sampled"
     nin = nout = 2
-    inlabels = ("phi", "y")
-    outlabels = ("theta_hat", "error")
 
 
 class Sliding_Window(EstimatorBlock):
@@ -476,5 +454,3 @@ class Sliding_Window(EstimatorBlock):
     law = sliding_window.SlidingWindow
     _blockclass = "sampled"
     nin = nout = 2
-    inlabels = ("phi", "y")
-    outlabels = ("theta_hat", "error")

@@ -32,7 +32,6 @@ class ARX_Regressor(RegressorBlock):
     nin = 2
     nout = 1
     inlabels = ("u", "y")
-    outlabels = ("phi",)
 
     def __init__(
         self,
@@ -63,7 +62,6 @@ class AR_Regressor(RegressorBlock):
     nin = 1
     nout = 1
     inlabels = ("y",)
-    outlabels = ("phi",)
 
     def __init__(self, clock: Any, na: int = 2, offset: bool = False, **blockargs: Any) -> None:
         super().__init__(clock, Structure(na, offset=offset), **blockargs)
@@ -88,7 +86,6 @@ class FIR_Regressor(RegressorBlock):
     nin = 1
     nout = 1
     inlabels = ("u",)
-    outlabels = ("phi",)
 
     def __init__(
         self,
@@ -124,7 +121,6 @@ class ARMAX_Regressor(RegressorBlock):
     nin = 3
     nout = 1
     inlabels = ("u", "y", "theta_hat")
-    outlabels = ("phi",)
 
     def __init__(
         self,
@@ -158,7 +154,6 @@ class ARMA_Regressor(RegressorBlock):
     nin = 2
     nout = 1
     inlabels = ("y", "theta_hat")
-    outlabels = ("phi",)
 
     def __init__(
         self, clock: Any, na: int = 2, nc: int = 1, offset: bool = False, **blockargs: Any

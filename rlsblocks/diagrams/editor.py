@@ -87,7 +87,7 @@ def _check_file(model: Path) -> None:
 
 
 def _is_ours(block: Any) -> bool:
-    return host.library().get(block.block_type, {}).get("package") == "rlsblocks"
+    return block.block_type in host.ours()
 
 
 def _name_ports(block: Any, parameters: Any) -> bool:

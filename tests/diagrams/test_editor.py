@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import rlsblocks as rb
-from rlsblocks.blocks._host import library
+from rlsblocks.blocks._host import ours
 
 widgets = pytest.importorskip("PySide6.QtWidgets", exc_type=ImportError)
 
@@ -51,7 +51,7 @@ def titled(scene, title):
     return next(block for block in scene.blocks if block.title == title)
 
 
-@pytest.mark.parametrize("kind", [k for k, v in library().items() if v["package"] == "rlsblocks"])
+@pytest.mark.parametrize("kind", ours())
 def test_the_palette_has_an_icon_named_ports_and_the_real_defaults(editor, kind):
     block, real = editor.palette[kind](), rb.simulator()._resolve_block_class(kind)
     assert os.path.isfile(block.icon)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from rlsblocks.blocks._host import library
+from rlsblocks.blocks._host import ours
 from rlsblocks.cli import main
 
 ROOT = Path(__file__).parents[2]
@@ -38,5 +38,4 @@ def test_a_page(page, tmp_path, monkeypatch, capsys):
 
 def test_every_block_is_in_the_manual():
     text = (ROOT / "docs/blocks.md").read_text("utf-8")
-    ours = [kind for kind, entry in library().items() if entry["package"] == "rlsblocks"]
-    assert [kind for kind in ours if not re.search(f"`{kind}[`(]", text)] == []
+    assert [kind for kind in ours() if not re.search(f"`{kind}[`(]", text)] == []

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rlsblocks.blocks._host import library
+from rlsblocks.blocks._host import ours
 
 _THETA = r"$\hat\theta$"
 _ESTIMATORS = {
@@ -37,7 +37,7 @@ def _paint(axes: Axes, kind: str) -> None:
 
 
 if __name__ == "__main__":
-    for block in (kind for kind, entry in library().items() if entry["package"] == "rlsblocks"):
+    for block in ours():
         figure = Figure((2.5, 2.5))  # the editor expects 250 pixels
         canvas = figure.add_axes((0, 0, 1, 1), xlim=(0, 1), ylim=(0, 1))
         canvas.set_axis_off()
