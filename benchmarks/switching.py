@@ -17,17 +17,9 @@ from rlsblocks.reports.tables import markdown
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests"))
 import oracles  # noqa: E402
-from oracles import PRINTED, arx, binary, response  # noqa: E402
+from oracles import PRINTED, arx, binary, noise, response, rms  # noqa: E402
 
 THETA, STRUCTURE = PRINTED["a"], rb.Structure(2, 2, 1)
-
-
-def rms(errors):
-    return np.sqrt(np.mean(np.sum(errors**2, axis=1)))
-
-
-def noise(count, seed):
-    return np.random.default_rng([seed, 1]).normal(0, 0.05, count)
 
 
 def false_alarms():
@@ -56,7 +48,7 @@ def delays():
         for seed in range(40):
             thetas = THETA + np.outer(np.arange(4000) >= 1000, [0, 0, size, 0])
             trace = rb.SwitchingRLS(4).run(
-                *arx(thetas, binary(4000, seed), noise(4000, seed)), ["status"]
+                *arx(thetas, binary(4000, seed), noise(4000, 0.05, seed)), ["status"]
             )
             found = np.flatnonzero(trace.status[1000:] == rb.Status.SWITCHED)
             late += [found[0] + 1] if found.size else []
@@ -69,7 +61,7 @@ def drift(count=10_000):
     factors = (0.9, 0.95, 0.98, 0.99, 0.995, 0.998, 0.999)
     for rate in (1e-6, 1e-5, 1e-4, 1e-3):
         thetas = THETA + np.outer(np.arange(count), [0, 0, rate, 0])
-        Phi, y = arx(thetas, binary(count), noise(count, 0))
+        Phi, y = arx(thetas, binary(count), noise(count, 0.05, 0))
         trace = rb.SwitchingRLS(4).run(Phi, y)
         best = min((rms((rb.RLS(4, lam).run(Phi, y).theta - thetas)[500:]), lam) for lam in factors)
         ours = rms((trace.theta - thetas)[500:])
@@ -91,7 +83,7 @@ def against_being_told(seeds=100):
                 oracles.random_plant(rng, order) if order else PRINTED[name] for name in "abc"
             ]
             thetas = oracles.schedule(plants, [200, 1200], 2000)
-            Phi, y = arx(thetas, binary(2000, seed), noise(2000, seed))
+            Phi, y = arx(thetas, binary(2000, seed), noise(2000, 0.05, seed))
             ours, told = (
                 rb.SwitchingRLS(Phi.shape[1]).run(Phi, y),
                 oracles.told(Phi, y, [200, 1200]),

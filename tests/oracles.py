@@ -19,6 +19,10 @@ def binary(count, seed=0):
     return np.random.default_rng(seed).choice([-1.0, 1.0], count)
 
 
+def noise(count, std, seed):
+    return np.random.default_rng([seed, 1]).normal(0, std, count)
+
+
 def schedule(thetas, switches, count):
     """The true θ at each sample."""
     return np.array(thetas)[np.searchsorted(switches, np.arange(count), side="right")]
@@ -61,6 +65,10 @@ def regression(count, n, noise=0.1, seed=0):
 
 def least_squares(Phi, Y):
     return np.linalg.lstsq(Phi, Y, rcond=None)[0]
+
+
+def rms(errors):
+    return np.sqrt(np.mean(np.linalg.norm(errors, axis=1) ** 2))
 
 
 def told(Phi, Y, switches):

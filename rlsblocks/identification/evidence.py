@@ -22,7 +22,7 @@ class Evidence:
     experiment: Experiment
     structure: Structure
     estimator: Estimator | None  # as it was before the first row
-    stretches: list[Stretch]
+    stretches: list[Stretch]  # the last reaches to the end of the log
     simulated: Array
 
     def history(self) -> tuple[Array, Array, Array]:
@@ -39,7 +39,7 @@ class Evidence:
             estimator.run(Phi, y)
             scaled = Phi[np.isfinite(Phi.sum(axis=1) + y)] / scale
             row, gram = row + len(y), gram + scaled.T @ scaled
-            least, *_, most = np.linalg.eigvalsh(gram)[[0, -1]]
+            least, most = np.linalg.eigvalsh(gram)[[0, -1]]
             points.append((row, estimator.theta, least if least > 1e-14 * most else np.nan))
         rows, thetas, excitation = map(np.array, zip(*points))
         return rows, thetas, excitation
@@ -55,10 +55,9 @@ class Evidence:
     def residuals(self) -> Array:
         """The one-step prediction error at each row, or NaN."""
         errors = [np.full(self.structure.lag, np.nan)]
-        for stretch in self.stretches:
-            stop = self.experiment.total if stretch is self.stretches[-1] else stretch.stop
-            batches = self.experiment.batches(self.structure, "drawing", (stretch.start, stop))
-            errors += [y - Phi @ stretch.theta for Phi, y in batches]
+        for start, stop, theta, _ in self.stretches:
+            batches = self.experiment.batches(self.structure, "drawing", (start, stop))
+            errors += [y - Phi @ theta for Phi, y in batches]
         return np.concatenate(errors)
 
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from rlsblocks import _checks as check
 from rlsblocks.estimators import catalogue
-from rlsblocks.estimators._base import Estimator
+from rlsblocks.estimators._base import MAX_PARAMETERS, Estimator
+from rlsblocks.estimators._engine import LARGEST
 from rlsblocks.identification import least_squares, recursive, trust
 from rlsblocks.identification.evidence import Evidence
 from rlsblocks.identification.experiment import Experiment
@@ -91,7 +92,9 @@ def identify(
     if estimator is not None:
         stretches, diverged = recursive.stretches(estimator, experiment, structure)
         warnings += ["the estimator diverged; forget less, or take smaller steps"] * diverged
-    simulated = simulate(experiment, structure, stretches, from_rest=means == "remove")
+    # The last model is tried on the rows held back too.
+    in_force = [*stretches[:-1], stretches[-1]._replace(stop=experiment.total)]
+    simulated = simulate(experiment, structure, in_force, from_rest=means == "remove")
 
     def model(stretch: Stretch, scored: slice) -> Model:
         errors = stretch.std_error[: plain.n]
@@ -112,7 +115,7 @@ def identify(
         whole,
         warnings=[*whole.warnings, *warnings, *timing.warnings, *log.notes],
         stretches=[model(s, slice(s.start, s.stop)) for s in stretches if method == "switching"],
-        _evidence=Evidence(experiment, structure, estimator, stretches, simulated),
+        _evidence=Evidence(experiment, structure, estimator, in_force, simulated),
     )
 
 
@@ -125,7 +128,7 @@ def check_request(
     settings: dict[str, Any],
 ) -> str:
     """Refuse what is wrong whatever the log holds, before it is read. Return the method's name."""
-    check.whole("the number of inputs", inputs, 1, 512)
+    check.whole("the number of inputs", inputs, 1, MAX_PARAMETERS)
     check.real("validate", validate, "[0, 1)", "it is the share of the log to hold back")
     if dt is not None:
         check.period("dt", dt)
@@ -147,7 +150,10 @@ def _structure(orders: Any, inputs: int, offset: bool) -> Structure:
     na, nb, nk = orders
     if {np.size(nb), np.size(nk)} - {1, inputs}:
         raise ValueError(f"nb and nk must each be one number, or one for each of {inputs} inputs")
-    terms = [check.whole("nb", value, 1, 512) for value in np.broadcast_to(nb, inputs).tolist()]
+    terms = [
+        check.whole("nb", value, 1, MAX_PARAMETERS)
+        for value in np.broadcast_to(nb, inputs).tolist()
+    ]
     return Structure(na, terms, nk, offset=offset)
 
 
@@ -166,7 +172,7 @@ def _check_signals(experiment: Experiment, output: str) -> None:
     if not np.fmax.reduce(fitted) > np.fmin.reduce(fitted):
         raise ValueError(f"{output!r} never changes on the rows fitted; check --output")
     for signal in (*experiment.u.T, experiment.y):
-        if max(np.fmax.reduce(signal), -np.fmin.reduce(signal)) > 1e100:
+        if max(np.fmax.reduce(signal), -np.fmin.reduce(signal)) > LARGEST:
             raise ValueError("the log holds values beyond 1e100; give --missing if they mark gaps")
 
 

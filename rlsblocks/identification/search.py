@@ -61,12 +61,12 @@ class _Scores:
     """Every candidate is scored on the same rows, from one factorisation of the largest model."""
 
     def __init__(self, experiment: Experiment) -> None:
-        self._inputs, usable = experiment.u.shape[1], experiment.fitted
+        inputs, usable = experiment.u.shape[1], experiment.fitted
         self.bic: dict[_Orders, float] = {}
         for share in (1, 2, 4, 8, 16):  # a short log, or one with many gaps, gets a small search
             self.order, self.delay = max(MAX_ORDER // share, 1), max(MAX_DELAY // share, 1)
             # With a constant term, lest an extra pole be chosen only to cancel an offset.
-            widest = Structure(self.order, [self.order + self.delay] * self._inputs, 0, offset=True)
+            widest = Structure(self.order, [self.order + self.delay] * inputs, 0, offset=True)
             experiment.check_work(widest)
             rows = experiment.complete(widest, "searching")
             self._R, self._count = triangle(rows, widest.n + 1)

@@ -14,7 +14,7 @@ from rlsblocks.systems.structure import Structure
 def simulate(
     experiment: Experiment, structure: Structure, stretches: list[Stretch], from_rest: bool
 ) -> Array:
-    """Each stretch's model runs over its own rows, and the last on to the end of the log."""
+    """Each stretch's model runs over its own rows. Together they must cover the log."""
     lag, total, first = structure.lag, experiment.total, 0 if from_rest else structure.lag
     # Both are padded in front, so that row k of the log is at lag + k.
     inputs = [np.r_[np.zeros(lag), _bridged(u)] for u in experiment.u.T]
@@ -22,8 +22,7 @@ def simulate(
     if first:
         y[lag : lag + first] = _bridged(experiment.y)[:first]
     for stretch in stretches:
-        start = max(stretch.start, first)
-        stop = total if stretch is stretches[-1] else stretch.stop
+        start, stop = max(stretch.start, first), stretch.stop
         A, B, _ = structure.polynomials(stretch.theta)
         drive = np.full(stop - start, stretch.theta[-1] if structure.offset else 0.0)
         for u, terms, delay in zip(inputs, B, structure.nk):

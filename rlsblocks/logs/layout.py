@@ -141,7 +141,6 @@ def _name_columns(layout: Layout, above: list[Row], samples: list[Row]) -> None:
         return
     plain = [row for row in worded if not _is_units(row.cells)]
     header = plain[-1] if plain else worded[0] if worded else fitting[-1]
-    # Names such as 1 and 2 lie next to the samples, where a title seldom does.
     if (header is not fitting[-1] and not _is_units(fitting[-1].cells)) or not worded:
         layout.notes.append(f"line {fitting[-1].line} is part text, so it was not read as a sample")
     layout.names, layout.headings = header.cells, [row.cells for row in fitting]

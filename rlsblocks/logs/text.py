@@ -103,9 +103,9 @@ def _delimiter(sample: list[str]) -> str:
     # Spaces in a cell do not count, or 1 234 would pass for one number.
     scores = {mark: len("".join(found[mark]).replace(" ", "")) for mark in cells}
     best = max(present, key=scores.__getitem__, default=SPACES)
-    if scores[SPACES] > scores[best] and (best == "," or len(found[SPACES]) >= len(found[best])):
+    if scores[SPACES] > scores[best] and len(found[SPACES]) >= len(found[best]):
         alone = all(len(row) == 1 for row in cells[SPACES])  # 1,5 is two columns, not one
-        return best if alone or len(found[SPACES]) < len(found[best]) else SPACES
+        return best if alone else SPACES
     widths = {mark: {len(row) for row in cells[mark]} for mark in ("\t", SPACES)}
     aligned = best == "\t" and len(widths["\t"]) > len(widths[SPACES]) == 1
     return SPACES if aligned else best

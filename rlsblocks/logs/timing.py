@@ -58,7 +58,7 @@ def find_timing(log: Log, key: str | int | None, taken: Collection[Column]) -> T
 
 def _candidates(columns: list[Column]) -> Iterator[Column]:
     for column in columns:
-        name = without_unit(column.name).rpartition(".")[2].casefold()
+        name = _bare_name(column)
         if column.dates is not None or not _TIME.fullmatch(name):
             continue
         if name != "t" or column.name[0] != "T" or _is_even(column):  # T may be a temperature
@@ -68,11 +68,16 @@ def _candidates(columns: list[Column]) -> Iterator[Column]:
         (c for c in columns if c.dates is not None), key=lambda c: ":" not in c.dates[0]
     )
     for column in columns:
-        if _PERIOD.fullmatch(without_unit(column.name).rpartition(".")[2].casefold()):
+        if _PERIOD.fullmatch(_bare_name(column)):
             if _constant(column):
                 yield column
         elif column.name == "column 1" and column.dates is None and _is_even(column):
             yield column
+
+
+def _bare_name(column: Column) -> str:
+    """In lower case, without its unit or the struct that it lies in."""
+    return without_unit(column.name).rpartition(".")[2].casefold()
 
 
 def _values(column: Column) -> Array:

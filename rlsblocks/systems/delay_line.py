@@ -17,7 +17,7 @@ class DelayLine:
     """
 
     def __init__(self, structure: Structure) -> None:
-        self.structure, taps = structure, structure._taps
+        taps = structure._taps
         signals = range(1 + structure.inputs)
         depth = [max((lag for s, lag in taps if s == signal), default=0) for signal in signals]
         past = [(signal, lag) for signal in signals for lag in range(1, depth[signal] + 1)]

@@ -30,15 +30,14 @@ def extended_least_squares(
     estimator : Estimator, optional
         The law to use, which is advanced. By default `RLS(structure.n)`.
     """
-    structure.regressors(u, y)  # refuses wrong shapes before any sample is taken
+    inputs, outputs = structure._signals(u, y)
     estimator = RLS(structure.n) if estimator is None else estimator
     if structure.nc == 0 or estimator.theta.shape != (structure.n,):
         raise ValueError(f"nc must be at least 1, and the estimator's n must be {structure.n}")
-    outputs, line = np.asarray(y, float), DelayLine(structure)
-    inputs = np.reshape([] if u is None else u, (len(outputs), structure.inputs)).tolist()
+    line = DelayLine(structure)
     thetas, errors = np.empty((len(outputs), structure.n)), np.empty(len(outputs))
     x, theta, skipped = line.initial, estimator.theta, estimator.skipped
-    for k, (present, measured) in enumerate(zip(inputs, outputs)):
+    for k, (present, measured) in enumerate(zip(inputs.tolist(), outputs.astype(float))):
         phi, x = line.phi(x, present, theta), line.advance(x, measured, present, theta)
         errors[k] = measured - phi.dot(theta)
         theta = thetas[k] = estimator.update(phi, measured)

@@ -97,17 +97,8 @@ class Structure:
         y : array_like, shape (N,)
             The output.
         """
-        outputs = check.numeric("y", y)
-        if outputs.ndim != 1:
-            raise ValueError(f"y must have shape (N,), not {outputs.shape}")
+        inputs, outputs = self._signals(u, y)
         total = len(outputs)
-        inputs = np.empty((total, 0)) if u is None else check.numeric("u", u)
-        inputs = inputs[:, None] if inputs.ndim == 1 else inputs
-        if inputs.shape != (total, self.inputs):
-            raise ValueError(
-                f"u must have shape ({total}, {self.inputs}), with a row for each y and a "
-                f"column for each entry of nb, not {inputs.shape}"
-            )
         signals, Phi = [outputs, *inputs.T], np.zeros((total, self.n))
         for column, (signal, lag) in enumerate(self._taps):
             Phi[lag:, column] = signals[signal][: max(total - lag, 0)]
@@ -128,6 +119,21 @@ class Structure:
         a, *b, c, _ = np.split(values, np.cumsum([self.na, *self.nb, self.nc]))
         B = [np.r_[np.zeros(delay), terms] for delay, terms in zip(self.nk, b)]
         return np.r_[1.0, -a], B, np.r_[1.0, c]
+
+    def _signals(self, u: ArrayLike | None, y: ArrayLike) -> tuple[Array, Array]:
+        """u with a column for each input, and y, if their shapes agree with the orders."""
+        outputs = check.numeric("y", y)
+        if outputs.ndim != 1:
+            raise ValueError(f"y must have shape (N,), not {outputs.shape}")
+        total = len(outputs)
+        inputs = np.empty((total, 0)) if u is None else check.numeric("u", u)
+        inputs = inputs[:, None] if inputs.ndim == 1 else inputs
+        if inputs.shape != (total, self.inputs):
+            raise ValueError(
+                f"u must have shape ({total}, {self.inputs}), with a row for each y and a "
+                f"column for each entry of nb, not {inputs.shape}"
+            )
+        return inputs, outputs
 
     @functools.cached_property
     def _taps(self) -> list[tuple[int, int]]:

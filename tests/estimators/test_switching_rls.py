@@ -13,7 +13,9 @@ from oracles import (
     binary,
     case_ii_thetas,
     least_squares,
+    noise,
     random_plant,
+    rms,
     schedule,
     sine,
     told,
@@ -22,19 +24,11 @@ from oracles import (
 import rlsblocks as rb
 
 
-def noise(count, std, seed):
-    return np.random.default_rng([seed, 1]).normal(0, std, count)
-
-
 def scored(count, switches, grace):
     keep = np.ones(count, bool)
     for start in [0, *switches]:
         keep[start : start + grace] = False
     return keep
-
-
-def rms(errors):
-    return np.sqrt(np.mean(norm(errors, axis=1) ** 2))
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations("abc")))
