@@ -10,8 +10,8 @@ import numpy as np
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
 from rlsblocks.blocks._clocked import ClockedBlock, number
-from rlsblocks.estimators._base import Estimator, Options
-from rlsblocks.estimators._engine import DISABLE, RESET
+from rlsblocks.estimators.base import Estimator, Options
+from rlsblocks.estimators.tracker import DISABLE, RESET
 
 
 class EstimatorBlock(ClockedBlock):

@@ -9,8 +9,8 @@ import numpy as np
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
 from rlsblocks.blocks._clocked import ClockedBlock, number, vector
-from rlsblocks.systems.placement import Placer
-from rlsblocks.systems.regulator import Regulator
+from rlsblocks.controllers.placement import Placer
+from rlsblocks.controllers.regulator import Regulator
 
 # After the regulator's own state come the latest u and the number of the tick that made it.
 _HELD, _TICK = -2, -1

@@ -25,9 +25,9 @@ from rlsblocks.estimators import (
     resetting_rls,
     rls,
     sliding_window,
-    switching_rls,
     two_layer,
 )
+from rlsblocks.estimators.switching.law import SwitchingRLS
 
 
 class TwoLayer_RLS(EstimatorBlock):
@@ -95,7 +95,7 @@ class Switching_RLS(EstimatorBlock):
     :type reset: bool
     """
 
-    law = switching_rls.SwitchingRLS
+    law = SwitchingRLS
     _blockclass = "sampled"
     nin = nout = 2
 

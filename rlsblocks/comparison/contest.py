@@ -9,7 +9,7 @@ import numpy as np
 
 from rlsblocks._checks import Array
 from rlsblocks.comparison.scenarios import DESCRIPTIONS, Scenario
-from rlsblocks.estimators._base import Estimator
+from rlsblocks.estimators.base import Estimator
 from rlsblocks.estimators.catalogue import LAWS
 from rlsblocks.reports.figures import drawing
 

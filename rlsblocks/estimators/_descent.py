@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks._jit import inlined
-from rlsblocks.estimators import _diagnostics as diagnose
-from rlsblocks.estimators._base import Estimator
-from rlsblocks.estimators._factor import dot
+from rlsblocks.engine import diagnostics as diagnose
+from rlsblocks.engine.factor import dot
+from rlsblocks.engine.jit import inlined
+from rlsblocks.estimators.base import Estimator
 
 
 @inlined

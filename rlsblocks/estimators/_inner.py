@@ -9,9 +9,7 @@ from __future__ import annotations
 import math
 
 from rlsblocks._checks import Array
-from rlsblocks._jit import inlined, kernel
-from rlsblocks.estimators._engine import Sample
-from rlsblocks.estimators._factor import (
+from rlsblocks.engine.factor import (
     NEW_DIRECTION,
     NO_NEW_DIRECTION,
     absorb,
@@ -23,6 +21,8 @@ from rlsblocks.estimators._factor import (
     full_rank,
     rank,
 )
+from rlsblocks.engine.jit import inlined, kernel
+from rlsblocks.estimators.tracker import Sample
 
 # A φ this far below every earlier one would forget the share μ and add nothing in its place.
 NEGLIGIBLE = 1e-6

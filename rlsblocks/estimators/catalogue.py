@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import re
 
-from rlsblocks.estimators._base import Estimator
+from rlsblocks.estimators.base import Estimator
 from rlsblocks.estimators.concurrent_learning import ConcurrentLearning
 from rlsblocks.estimators.directional_cl import DirectionalCL
 from rlsblocks.estimators.directional_rls import DirectionalRLS
@@ -15,7 +15,7 @@ from rlsblocks.estimators.kalman import Kalman
 from rlsblocks.estimators.resetting_rls import ResettingRLS
 from rlsblocks.estimators.rls import RLS
 from rlsblocks.estimators.sliding_window import SlidingWindow
-from rlsblocks.estimators.switching_rls import SwitchingRLS
+from rlsblocks.estimators.switching.law import SwitchingRLS
 from rlsblocks.estimators.two_layer import TwoLayerRLS
 
 LAWS: dict[str, type[Estimator]] = {

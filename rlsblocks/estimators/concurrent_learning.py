@@ -7,11 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks._jit import allocating, inlined, kernel
-from rlsblocks.estimators._base import Options
-from rlsblocks.estimators._descent import DescentEstimator, descend
-from rlsblocks.estimators._engine import Sample
-from rlsblocks.estimators._factor import (
+from rlsblocks.engine.factor import (
     NEW_DIRECTION,
     absorb,
     add,
@@ -22,8 +18,12 @@ from rlsblocks.estimators._factor import (
     full_rank,
     rank,
 )
+from rlsblocks.engine.jit import allocating, inlined, kernel
+from rlsblocks.estimators._descent import DescentEstimator, descend
 from rlsblocks.estimators._inner import move, normalise, widens_span
-from rlsblocks.estimators._status import Status, progress
+from rlsblocks.estimators.base import Options
+from rlsblocks.estimators.status import Status, progress
+from rlsblocks.estimators.tracker import Sample
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks._jit import allocating, inlined
-from rlsblocks.estimators._base import Options, forgotten_share
+from rlsblocks.engine.factor import assign, expand, full_rank
+from rlsblocks.engine.jit import allocating, inlined
 from rlsblocks.estimators._descent import DescentEstimator, descend
-from rlsblocks.estimators._engine import Sample
-from rlsblocks.estimators._factor import assign, expand, full_rank
 from rlsblocks.estimators._inner import move, normalise, remember
-from rlsblocks.estimators._status import Status, progress
+from rlsblocks.estimators.base import Options, forgotten_share
+from rlsblocks.estimators.status import Status, progress
+from rlsblocks.estimators.tracker import Sample
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

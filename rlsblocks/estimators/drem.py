@@ -9,11 +9,11 @@ import numpy as np
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks._jit import inlined
-from rlsblocks.estimators._base import Estimator, Options, forgetting_factor
-from rlsblocks.estimators._engine import Sample
-from rlsblocks.estimators._factor import NEW_DIRECTION, absorb, add, fade, full_rank, solve
-from rlsblocks.estimators._status import Status
+from rlsblocks.engine.factor import NEW_DIRECTION, absorb, add, fade, full_rank, solve
+from rlsblocks.engine.jit import inlined
+from rlsblocks.estimators.base import Estimator, Options, forgetting_factor
+from rlsblocks.estimators.status import Status
+from rlsblocks.estimators.tracker import Sample
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

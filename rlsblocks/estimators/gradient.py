@@ -8,12 +8,12 @@ import numpy as np
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks._jit import inlined
-from rlsblocks.estimators import _diagnostics as diagnose
-from rlsblocks.estimators._base import GAIN_DIAGNOSTICS, Estimator, Options
-from rlsblocks.estimators._engine import Sample
-from rlsblocks.estimators._factor import add, dot, extend_span
-from rlsblocks.estimators._status import Status, progress
+from rlsblocks.engine import diagnostics as diagnose
+from rlsblocks.engine.factor import add, dot, extend_span
+from rlsblocks.engine.jit import inlined
+from rlsblocks.estimators.base import GAIN_DIAGNOSTICS, Estimator, Options
+from rlsblocks.estimators.status import Status, progress
+from rlsblocks.estimators.tracker import Sample
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

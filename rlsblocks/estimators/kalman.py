@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks._jit import inlined
-from rlsblocks.estimators import _diagnostics as diagnose
-from rlsblocks.estimators._base import Estimator, Options
-from rlsblocks.estimators._engine import Sample
-from rlsblocks.estimators._factor import NEW_DIRECTION, absorb, extend_span, release, solve
-from rlsblocks.estimators._prior import prior_factor, square
-from rlsblocks.estimators._status import Status, progress
+from rlsblocks.engine import diagnostics as diagnose
+from rlsblocks.engine.factor import NEW_DIRECTION, absorb, extend_span, release, solve
+from rlsblocks.engine.jit import inlined
+from rlsblocks.engine.prior import prior_factor, square
+from rlsblocks.estimators.base import Estimator, Options
+from rlsblocks.estimators.status import Status, progress
+from rlsblocks.estimators.tracker import Sample
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rlsblocks._checks import Array
-from rlsblocks._jit import inlined
-from rlsblocks.estimators import _diagnostics as diagnose
-from rlsblocks.estimators._base import Estimator, Options, forgetting_factor
-from rlsblocks.estimators._engine import Sample
-from rlsblocks.estimators._factor import assign, extend_span, fade, solve
-from rlsblocks.estimators._fit import include
-from rlsblocks.estimators._prior import prior_factor
-from rlsblocks.estimators._status import Status, progress
+from rlsblocks.engine import diagnostics as diagnose
+from rlsblocks.engine.factor import assign, extend_span, fade, solve
+from rlsblocks.engine.fit import include
+from rlsblocks.engine.jit import inlined
+from rlsblocks.engine.prior import prior_factor
+from rlsblocks.estimators.base import Estimator, Options, forgetting_factor
+from rlsblocks.estimators.status import Status, progress
+from rlsblocks.estimators.tracker import Sample
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

@@ -9,12 +9,12 @@ import numpy as np
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks._jit import inlined, kernel
-from rlsblocks.estimators._base import Estimator, Options
-from rlsblocks.estimators._engine import Sample
-from rlsblocks.estimators._factor import assign, clear, copy, full_rank, solve
-from rlsblocks.estimators._fit import fit_errors, include
-from rlsblocks.estimators._status import Status, progress
+from rlsblocks.engine.factor import assign, clear, copy, full_rank, solve
+from rlsblocks.engine.fit import fit_errors, include
+from rlsblocks.engine.jit import inlined, kernel
+from rlsblocks.estimators.base import Estimator, Options
+from rlsblocks.estimators.status import Status, progress
+from rlsblocks.estimators.tracker import Sample
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

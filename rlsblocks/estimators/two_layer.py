@@ -9,11 +9,8 @@ from numpy.typing import ArrayLike
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks._jit import inlined, kernel
-from rlsblocks.estimators import _diagnostics as diagnose
-from rlsblocks.estimators._base import Estimator, Options, forgetting_factor, forgotten_share
-from rlsblocks.estimators._engine import Sample
-from rlsblocks.estimators._factor import (
+from rlsblocks.engine import diagnostics as diagnose
+from rlsblocks.engine.factor import (
     FAINTEST,
     NEW_DIRECTION,
     NO_NEW_DIRECTION,
@@ -27,9 +24,12 @@ from rlsblocks.estimators._factor import (
     pivot_row,
     solve,
 )
+from rlsblocks.engine.jit import inlined, kernel
+from rlsblocks.engine.prior import prior_factor
 from rlsblocks.estimators._inner import move, normalise, remember
-from rlsblocks.estimators._prior import prior_factor
-from rlsblocks.estimators._status import Status, progress
+from rlsblocks.estimators.base import Estimator, Options, forgetting_factor, forgotten_share
+from rlsblocks.estimators.status import Status, progress
+from rlsblocks.estimators.tracker import Sample
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

@@ -8,7 +8,7 @@ import dataclasses
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.estimators._base import Estimator
+from rlsblocks.estimators.base import Estimator
 from rlsblocks.estimators.rls import RLS
 from rlsblocks.identification.experiment import Experiment
 from rlsblocks.identification.recursive import Stretch

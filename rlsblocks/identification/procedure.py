@@ -11,8 +11,8 @@ import numpy as np
 
 from rlsblocks import _checks as check
 from rlsblocks.estimators import catalogue
-from rlsblocks.estimators._base import MAX_PARAMETERS, Estimator
-from rlsblocks.estimators._engine import LARGEST
+from rlsblocks.estimators.base import MAX_PARAMETERS, Estimator
+from rlsblocks.estimators.tracker import LARGEST
 from rlsblocks.identification import least_squares, recursive, trust
 from rlsblocks.identification.evidence import Evidence
 from rlsblocks.identification.experiment import Experiment

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.estimators._base import Estimator
-from rlsblocks.estimators._diagnostics import CEILING
-from rlsblocks.estimators._status import Status
+from rlsblocks.engine.diagnostics import CEILING
+from rlsblocks.estimators.base import Estimator
+from rlsblocks.estimators.status import Status
 from rlsblocks.identification.experiment import Experiment
 from rlsblocks.systems.structure import Structure
 

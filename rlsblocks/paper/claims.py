@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlsblocks.estimators._status import Status
+from rlsblocks.estimators.status import Status
 from rlsblocks.paper.cases import CASE_I, CASE_II, METHODS, STEPS, SWITCHES, Run
 
 _ENDS = [*SWITCHES, STEPS]  # the last sample of each plant

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks.estimators._base import MAX_PARAMETERS
+from rlsblocks.estimators.base import MAX_PARAMETERS
 
 MAX_DELAY = 10_000
 

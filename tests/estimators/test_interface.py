@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles import regression
 
 import rlsblocks as rb
-from rlsblocks.estimators._engine import _LOOPS
+from rlsblocks.estimators.tracker import _LOOPS
 
 pytestmark = pytest.mark.parametrize("law", LAWS)
 Phi, Y, THETA = regression(120, 3)

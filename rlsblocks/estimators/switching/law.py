@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks._jit import kernel
-from rlsblocks.estimators import _history as history
-from rlsblocks.estimators._base import Estimator, Options
-from rlsblocks.estimators._engine import Sample
-from rlsblocks.estimators._evidence import alarm_level, convincing, faintness, outlier_gate
-from rlsblocks.estimators._factor import clear, copy, dot, full_rank, solve
-from rlsblocks.estimators._fit import count, fit_errors, freedom, squares
-from rlsblocks.estimators._history import ERROR, HELD, NOTES, NUMBER
-from rlsblocks.estimators._status import Status, progress
-from rlsblocks.estimators._stretch import (
+from rlsblocks.engine.factor import clear, copy, dot, full_rank, solve
+from rlsblocks.engine.fit import count, fit_errors, freedom, squares
+from rlsblocks.engine.jit import kernel
+from rlsblocks.estimators.base import Estimator, Options
+from rlsblocks.estimators.status import Status, progress
+from rlsblocks.estimators.switching import history as history
+from rlsblocks.estimators.switching.evidence import alarm_level, convincing, faintness, outlier_gate
+from rlsblocks.estimators.switching.history import ERROR, HELD, NOTES, NUMBER
+from rlsblocks.estimators.switching.stretch import (
     BEFORE,
     BEGIN,
     INFORMATIVE,
@@ -35,6 +34,7 @@ from rlsblocks.estimators._stretch import (
     steady,
     take,
 )
+from rlsblocks.estimators.tracker import Sample
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

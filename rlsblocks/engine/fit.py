@@ -6,9 +6,9 @@ That row holds the count in its first entry, and each output's residual sum unde
 from __future__ import annotations
 
 from rlsblocks._checks import Array
-from rlsblocks._jit import inlined, kernel
-from rlsblocks.estimators import _diagnostics as diagnose
-from rlsblocks.estimators._factor import NEW_DIRECTION, absorb, assign, rank
+from rlsblocks.engine import diagnostics as diagnose
+from rlsblocks.engine.factor import NEW_DIRECTION, absorb, assign, rank
+from rlsblocks.engine.jit import inlined, kernel
 
 
 @kernel

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from rlsblocks._checks import Array
-from rlsblocks._jit import kernel
-from rlsblocks.estimators._factor import FAINTEST, add, assign, energy_along, explained, rank, solve
-from rlsblocks.estimators._fit import count, freedom, squares
+from rlsblocks.engine.factor import FAINTEST, add, assign, energy_along, explained, rank, solve
+from rlsblocks.engine.fit import count, freedom, squares
+from rlsblocks.engine.jit import kernel
 
 # Residuals below 1e-12 of the output are taken for rounding.
 _ROUNDING = 1e-24

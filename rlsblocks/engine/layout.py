@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks._jit import inlined
+from rlsblocks.engine.jit import inlined
 
 Parts = TypeVar("Parts", bound=tuple[Any, ...])
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks.estimators._base import Estimator
+from rlsblocks.estimators.base import Estimator
 from rlsblocks.systems.delay_line import DelayLine
 from rlsblocks.systems.structure import Structure
 

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks.estimators import _diagnostics as diagnose
-from rlsblocks.estimators._engine import DISABLE, RESET, Engine, Step
-from rlsblocks.estimators._status import Status
-from rlsblocks.estimators._trace import Trace
+from rlsblocks.engine import diagnostics as diagnose
+from rlsblocks.estimators.status import Status
+from rlsblocks.estimators.trace import Trace
+from rlsblocks.estimators.tracker import DISABLE, RESET, Engine, Step
 
 if TYPE_CHECKING:
     from typing_extensions import Self

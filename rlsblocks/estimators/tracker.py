@@ -9,10 +9,10 @@ import numpy as np
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks._jit import entry_point, inlined
-from rlsblocks.estimators._factor import assign, dot
-from rlsblocks.estimators._layout import Layout, flatten
-from rlsblocks.estimators._status import Status
+from rlsblocks.engine.factor import assign, dot
+from rlsblocks.engine.jit import entry_point, inlined
+from rlsblocks.engine.layout import Layout, flatten
+from rlsblocks.estimators.status import Status
 
 DISABLE, RESET = 1, 2
 # Beyond this a sample's square would leave no room in a float64, so it counts as infinite.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.systems.placement import NoDesign, Placer
+from rlsblocks.controllers.placement import NoDesign, Placer
 
 # An unstable loop is held here, where its signals are still finite and the diagram runs on.
 _LARGEST = 1e100

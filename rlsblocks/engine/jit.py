@@ -61,5 +61,5 @@ def entry_point(function: Function, name: str, **bindings: Any) -> Function:
 def _shared_sources() -> bytes:
     here = Path(__file__)
     return b"".join(
-        file.read_bytes() for file in [here, *sorted(here.parent.glob("estimators/_*.py"))]
+        file.read_bytes() for file in [here, *sorted(here.parents[1].glob("e*/**/*.py"))]
     )

@@ -6,10 +6,10 @@ An entry is a row [φ, y] followed by three notes.
 from __future__ import annotations
 
 from rlsblocks._checks import Array
-from rlsblocks._jit import kernel
-from rlsblocks.estimators._evidence import rounding_noise, surprise
-from rlsblocks.estimators._factor import assign, clear, copy, rank
-from rlsblocks.estimators._fit import freedom, include, squares
+from rlsblocks.engine.factor import assign, clear, copy, rank
+from rlsblocks.engine.fit import freedom, include, squares
+from rlsblocks.engine.jit import kernel
+from rlsblocks.estimators.switching.evidence import rounding_noise, surprise
 
 NOTES = 3
 ERROR, HELD, NUMBER = -3, -2, -1  # ERROR is scaled to have the noise's variance

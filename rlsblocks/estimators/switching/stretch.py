@@ -6,13 +6,13 @@ import math
 from typing import NamedTuple
 
 from rlsblocks._checks import Array
-from rlsblocks._jit import kernel
-from rlsblocks.estimators import _history as history
-from rlsblocks.estimators._engine import Sample
-from rlsblocks.estimators._evidence import outlier_gate, rounding_noise
-from rlsblocks.estimators._factor import NEW_DIRECTION, absorb, assign, clear, copy, dot, fade, rank
-from rlsblocks.estimators._fit import count, freedom, include, squares
-from rlsblocks.estimators._history import ERROR, HELD, NUMBER
+from rlsblocks.engine.factor import NEW_DIRECTION, absorb, assign, clear, copy, dot, fade, rank
+from rlsblocks.engine.fit import count, freedom, include, squares
+from rlsblocks.engine.jit import kernel
+from rlsblocks.estimators.switching import history as history
+from rlsblocks.estimators.switching.evidence import outlier_gate, rounding_noise
+from rlsblocks.estimators.switching.history import ERROR, HELD, NUMBER
+from rlsblocks.estimators.tracker import Sample
 
 # A trial fit starts every _SPACING samples. Slot j is reused every 2ʲ⁺¹ starts, so that ten
 # slots cover ages up to 8,192 samples, ever more thinly.

@@ -11,7 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks._jit import inlined, kernel, summing
+from rlsblocks.engine.jit import inlined, kernel, summing
 
 # A row opens an empty pivot only with this share of its column's energy: (1e-11)² is far above
 # rounding, and below anything that a measurement resolves.

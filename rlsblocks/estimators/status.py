@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 
-from rlsblocks._jit import inlined
+from rlsblocks.engine.jit import inlined
 
 
 class Status(enum.IntEnum):

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rlsblocks.estimators._base import Estimator
-from rlsblocks.estimators._trace import Trace
+from rlsblocks.estimators.base import Estimator
 from rlsblocks.estimators.rls import RLS
+from rlsblocks.estimators.trace import Trace
 from rlsblocks.systems.delay_line import DelayLine
 from rlsblocks.systems.structure import Structure
 

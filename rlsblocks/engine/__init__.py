@@ -1,0 +1,1 @@
+"""How steps are laid out, run and compiled, and the arithmetic that they share. It knows no law."""

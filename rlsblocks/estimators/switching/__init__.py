@@ -1,0 +1,1 @@
+"""`SwitchingRLS`: least squares that tells a jump, a drift and an outlier apart."""
