@@ -83,3 +83,23 @@ def limits(name: str, value: Any) -> tuple[float, float]:
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def entries(name: str, value: Any, count: int, noun: str) -> NDArray[Any]:
+    """Return `value` as a vector with one entry for each `noun`."""
+    array = numeric(name, value)
+    if array.size == count and count == max(array.shape, default=1):
+        return array.ravel()
+    raise ValueError(
+        f"{name} must have shape ({count},), one entry for each {noun}, not {array.shape}"
+    )
+
+
+def number(name: str, value: Any) -> float:
+    """Return one sample of a signal, which need not be finite."""
+    if isinstance(value, float):
+        return float(value)
+    array = numeric(name, value)
+    if array.size != 1:
+        raise ValueError(f"{name} must be one number, not of shape {array.shape}")
+    return float(array.item())

@@ -1,23 +1,15 @@
 """Every estimator, with the name of its block."""
 
 import rlsblocks as rb
+from rlsblocks.blocks import estimators
 
 BLOCKS = {
-    rb.SwitchingRLS: "SWITCHING_RLS",
-    rb.TwoLayerRLS: "TWOLAYER_RLS",
-    rb.RLS: "RLS",
-    rb.ConcurrentLearning: "CL",
-    rb.DirectionalCL: "DF_CL",
-    rb.DirectionalRLS: "DIRECTIONAL_RLS",
-    rb.ResettingRLS: "RESETTING_RLS",
-    rb.DREM: "DREM",
-    rb.Kalman: "KALMAN",
-    rb.NormalizedGradient: "NORMALIZED_GRADIENT",
-    rb.Gradient: "GRADIENT",
-    rb.SlidingWindow: "SLIDING_WINDOW",
+    block.law: name.upper()
+    for name, block in vars(estimators).items()
+    if issubclass(getattr(block, "law", object), rb.Estimator)
 }
 LAWS = list(BLOCKS)
 
 
 def compile_law(index):
-    LAWS[index](1).update([1.0], 1.0)
+    LAWS[index](1).compile()

@@ -1,4 +1,4 @@
-"""An estimator's state vector as a block's state, and its step as the block's update."""
+"""An estimator as a block."""
 
 from __future__ import annotations
 
@@ -8,18 +8,21 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rlsblocks import _checks as check
-from rlsblocks._checks import Array
-from rlsblocks.blocks._clocked import ClockedBlock, number
-from rlsblocks.estimators.base import Estimator, Options
-from rlsblocks.estimators.tracker import DISABLE, RESET
+from rlsblocks.blocks._clocked import ClockedBlock
+from rlsblocks.blocks._settings import Ports
+from rlsblocks.estimators.base import Estimator
+from rlsblocks.estimators.recording import latest_error
+
+_SWITCHES = {"enable": "enable", "reset": "reset", "weights": "weight"}
 
 
 class EstimatorBlock(ClockedBlock):
     """A subclass names its `law`, whose arguments follow the clock."""
 
-    law: ClassVar[type[Estimator]]
-    inlabels = ("phi", "y")
+    law: ClassVar[Any]
+    inlabels: ClassVar[tuple[str, ...]] = ("phi", "y")
     outlabels = ("theta_hat", "error")
+    _runner: Any
 
     def __init__(
         self,
@@ -30,47 +33,72 @@ class EstimatorBlock(ClockedBlock):
         reset: bool = False,
         **blockargs: Any,
     ) -> None:
-        known = [*inspect.signature(self.law).parameters, *Options.__annotations__]
-        settings = {name: blockargs.pop(name) for name in known if name in blockargs}
+        defaults = self._defaults()
+        given = {name: blockargs.pop(name) for name in defaults if name in blockargs}
+        own = {name: given.pop(name) for name in ["weights"] if name in given}
         # The editor saves a field that was left empty as None.
-        law = self.law(*args, **{k: v for k, v in settings.items() if v is not None})
-        names = check.some_of("diagnostics", diagnostics, law.available_diagnostics)
-        switches = [name for name, asked in (("enable", enable), ("reset", reset)) if asked]
-        super().__init__(
-            clock, law._x, [*self.inlabels, *switches], [*self.outlabels, *names], **blockargs
-        )
-        self._law, self._names, self._switches = law, names, switches
-        self._theta, self._error = law._engine.places["theta"], law._engine.places["error"]
-        self._diagnosed: tuple[bytes, list[Any]] = (b"", [])
+        given = {name: value for name, value in given.items() if value is not None}
+        bound = inspect.signature(self.law).bind(*args, **given).arguments
+        settings = defaults | bound.pop("options", {}) | bound | own
+        settings |= {"diagnostics": diagnostics, "enable": enable, "reset": reset}
+        super().__init__(clock, settings, **blockargs)
 
-    def output(self, t: float, inputs: list[Any], x: Array) -> list[Any]:
-        ports = [x[self._theta].copy(), x[self._error].copy()]
-        return ports + self._diagnostics(x) if self._names else ports
+    def _defaults(self) -> dict[str, Any]:
+        shared = issubclass(self.law, Estimator)
+        homes = [Estimator, self.law] if shared else [self.law]
+        listed = [p for home in homes for p in inspect.signature(home).parameters.values()]
+        defaults = {p.name: p.default for p in listed if p.kind is not p.VAR_KEYWORD}
+        return defaults | ({"weights": False} if shared else {})
 
-    def next(self, t: float, inputs: list[Any], x: Array) -> Array:
-        following, flags = x.copy(), 0
-        for name, value in zip(self._switches, inputs[2:]):
-            on = number(name, value) != 0.0
-            flags |= DISABLE * (not on) if name == "enable" else RESET * on
-        self._law._engine.advance(following, inputs[0], inputs[1], flags)
-        return following
+    def _build(self, **settings: Any) -> Ports:
+        switches = [port for name, port in _SWITCHES.items() if settings.pop(name, False)]
+        asked = settings.pop("diagnostics")
+        self._runner = self.law(**settings)
+        self._names = check.some_of("diagnostics", asked, self._runner.available_diagnostics)
+        self._switches = switches
+        self._shown: list[Any] | None = None
+        return Ports([*self.inlabels, *switches], [*self.outlabels, *self._names])
+
+    def _read(self, inputs: list[Any]) -> Any:
+        options: dict[str, Any] = {}
+        for port, value in zip(self._switches, inputs[2:]):
+            if port == "weight":
+                options["weights"] = np.array(value, float)
+            else:
+                options[port] = check.number(port, value) != 0.0
+        return *self._signals(inputs[0], inputs[1]), options
+
+    def _signals(self, phi: Any, y: Any) -> tuple[Any, Any]:
+        n, outputs, rows = self._runner.n, self._runner.outputs, np.array(phi, float)
+        equations, left = divmod(np.size(y), outputs)
+        if left or not equations:
+            raise ValueError(f"y must have shape ({outputs},), one entry for each output")
+        if equations == 1:
+            row = check.entries("phi", rows, n, "parameter")
+            return row, check.number("y", y) if outputs == 1 else np.array(y, float)
+        if rows.shape not in ((equations, n), (equations * n,)):
+            raise ValueError(
+                f"phi must have shape ({n},) and y one entry an output, or for {equations} "
+                f"equations ({equations}, {n}), not {rows.shape}"
+            )
+        return rows.reshape(equations, n), np.array(y, float).reshape(equations, outputs)
+
+    def _take(self, t: float, sample: Any) -> None:
+        self._runner.update(sample[0], sample[1], **sample[2])
+        self._shown = None
+
+    def _show(self, inputs: list[Any]) -> list[Any]:
+        if self._shown is None:  # a solver asks many times between two ticks
+            law = self._runner
+            # Flat, since bdsim cannot log a matrix beside a scalar.
+            extra = [np.ravel(law.diagnostic(name)).astype(float) for name in self._names]
+            self._shown = [law.theta.ravel(), latest_error(law), *extra]
+        return list(self._shown)
 
     @property
     def reset(self) -> Any:
         """The port. It hides bdsim's hook of the same name, which this block does not need."""
         return self.__getattr__("reset")
 
-    @reset.setter
-    def reset(self, source: Any) -> None:
-        raise AttributeError("this block has no reset port; make it with reset=True")
-
     def reset_safe(self) -> None:
-        """Nothing to do: bdsim holds all the state."""
-
-    def _diagnostics(self, x: Array) -> list[Any]:
-        key = x.tobytes()
-        if key != self._diagnosed[0]:  # a solver asks many times between two ticks
-            # Flat, since bdsim cannot log a matrix beside a scalar.
-            values = [np.ravel(self._law._diagnose(name, x)).astype(float) for name in self._names]
-            self._diagnosed = key, values
-        return self._diagnosed[1]
+        """Nothing to do: `start` rewinds the block."""

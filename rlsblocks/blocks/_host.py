@@ -1,4 +1,4 @@
-"""Every workaround for bdsim 1.5. A test for each fails once bdsim no longer needs it."""
+"""The workarounds for bdsim 1.5. A test for each fails once bdsim no longer needs it."""
 
 from __future__ import annotations
 
@@ -12,9 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import bdsim
+from bdsim.block import Block
 from bdsim.components import Clock
 
 from rlsblocks import _checks as check
+
+# bdsim takes events this close together for one.
+_SIMULTANEOUS = 1e-6
 
 
 @functools.cache
@@ -28,6 +32,11 @@ def library() -> dict[str, Any]:
 def ours() -> list[str]:
     """The names of our own blocks."""
     return [kind for kind, entry in library().items() if entry["package"] == "rlsblocks"]
+
+
+def block_class(kind: str) -> Any:
+    found = library()[kind]["class"]
+    return found if isinstance(found, type) else found._resolve()
 
 
 @contextlib.contextmanager
@@ -71,18 +80,86 @@ def gather_clocks(bd: Any) -> list[Clock]:
 
 def join_running_diagram(block: Any, simstate: Any) -> None:
     """`gather_clocks` for a diagram that `simulator` did not make, as its run starts."""
-    context = block.bd.runtime._get_context() if block.bd and block.bd.runtime else None
-    if context is not None and context.bd is not block.bd:
-        for clock in gather_clocks(context.bd):
+    bd = running_diagram(block)
+    if bd is not None and bd is not block.bd:
+        for clock in gather_clocks(bd):
             clock.start(simstate)
-        for clock in context.bd.clocklist:  # one that had started may have gained blocks
+        for clock in bd.clocklist:  # one that had started may have gained blocks
             clock._set_runtime_state(clock.getstate0(), simstate)
+
+
+def running_diagram(block: Any) -> Any:
+    context = _context(block)
+    return None if context is None else context.bd
+
+
+def has_started(block: Any) -> bool:
+    """Whether the present run is past the point where it takes settings."""
+    return getattr(_context(block), "progress", None) is not None
+
+
+def at_tick(clock: Clock, tick: int, t: float) -> bool:
+    return abs(t - clock.time(tick)) <= min(_SIMULTANEOUS, 0.01 * clock.T)
+
+
+class SolverWatch:
+    """Tells the solver's last stage before a tick from the tick, though their times are equal."""
+
+    def __init__(self, simstate: Any) -> None:
+        self._stats, self._calls = getattr(simstate, "stats", None), 0
+
+    def asking(self) -> bool:
+        """Call it once at each `output`."""
+        before, self._calls = self._calls, getattr(self._stats, "ydot_calls", 0)
+        return before != self._calls
+
+
+def consumers(block: Any) -> Iterator[Any]:
+    """The input plugs that a block's outputs reach, straight or through functions."""
+    waiting = [block]
+    for source in waiting:
+        for wire in (wire for wires in source._output_wires for wire in wires):
+            if wire.end.block.blockclass != "function":
+                yield wire.end
+            elif wire.end.block not in waiting:
+                waiting.append(wire.end.block)
+
+
+def origins(block: Any, port: int) -> list[Any]:
+    """The blocks whose outputs reach an input, straight or through functions."""
+    found = [block._input_wires[port].start.block]
+    for source in found:
+        if source.blockclass == "function":
+            found += [other for other in dict.fromkeys(source.sources) if other not in found]
+    return [source for source in found if source.blockclass != "function"]
+
+
+def _mark_inputs(find: Any) -> Any:
+    """bdsim's plug for a named port does not say on which side the name was found."""
+
+    def __getattr__(block: Any, name: str) -> Any:
+        plug = find(block, name)
+        vars(plug)["names_input"] = name not in (vars(block).get("_outport_names") or ())
+        return plug
+
+    return __getattr__
+
+
+Block.__getattr__ = _mark_inputs(Block.__getattr__)
 
 
 class Diagram(bdsim.BlockDiagram):
     """A diagram that raises its errors in place of printing them."""
 
     def compile(self, *args: Any, **options: Any) -> bool:
+        compiled = self._compile_quietly(*args, **options)
+        self.check_compiled()
+        return compiled
+
+    def check_compiled(self) -> None:
+        """For a subclass."""
+
+    def _compile_quietly(self, *args: Any, **options: Any) -> bool:
         gather_clocks(self)
         printed = io.StringIO()
         try:
@@ -104,6 +181,10 @@ class Diagram(bdsim.BlockDiagram):
         when = "" if err.t is None else f" at t = {err.t:g}"
         kind = ValueError if isinstance(cause, ValueError) else RuntimeError
         raise kind(f"block {err.block.name!r}{when}: {cause}") from cause
+
+
+def _context(block: Any) -> Any:
+    return block.bd.runtime._get_context() if block.bd and block.bd.runtime else None
 
 
 def _twin(bd: Any, period: float, offset: float) -> Clock | None:

@@ -1,4 +1,4 @@
-"""A bdsim simulator that knows our blocks, and a short way to run a diagram."""
+"""A bdsim simulator that knows our blocks."""
 
 from __future__ import annotations
 
@@ -7,12 +7,17 @@ from collections.abc import Callable
 from typing import Any
 
 import bdsim
-import numpy as np
 
-from rlsblocks import _checks as check
 from rlsblocks.blocks import _host as host
+from rlsblocks.blocks._timing import warn_of_shifts
 
 _HEADLESS = {"sysargs": False, "graphics": False, "progress": False, "quiet": True, "banner": False}
+
+
+class _Diagram(host.Diagram):
+    def check_compiled(self) -> None:
+        for block in self.blocklist:
+            warn_of_shifts(block)
 
 
 class _Simulator(bdsim.BDSim):
@@ -22,7 +27,7 @@ class _Simulator(bdsim.BDSim):
 
     def blockdiagram(self, name: str | None = None) -> Any:
         bd = super().blockdiagram(name)
-        bd.__class__ = host.Diagram
+        bd.__class__ = _Diagram
         for kind in host.ours():
             setattr(bd, kind, self._factory(kind, bd))
         return bd
@@ -46,25 +51,3 @@ def simulator(**options: Any) -> bdsim.BDSim:
         For `BDSim`. Give graphics=True to see the scopes.
     """
     return _Simulator(**_HEADLESS | options)
-
-
-def record(bd: Any, duration: float, /, **signals: Any) -> types.SimpleNamespace:
-    """Compile and run a diagram, and return the times `t` and an array for each named signal.
-
-    With sampled blocks on one clock alone, row k is the time k·T. The first update is at T.
-
-    Parameters
-    ----------
-    bd : BlockDiagram
-        The diagram.
-    duration : float
-        How many seconds to simulate.
-    **signals
-        The ports to record, such as theta=estimator.theta_hat.
-    """
-    if not bd.compiled:
-        bd.compile()
-    seconds = check.real("duration", duration, "(0, inf)")
-    out = bd.runtime.run(bd, T=seconds, watch=list(signals.values()))
-    recorded = zip(signals, out[".ywatch"] if signals else [])
-    return types.SimpleNamespace(t=out.t, **{name: np.asarray(rows) for name, rows in recorded})

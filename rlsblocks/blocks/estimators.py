@@ -3,8 +3,10 @@
 ==================  =======  ===========================================================
 port                         carries
 ==================  =======  ===========================================================
-phi, y              in       the regressor, and the output that it predicts
+phi, y              in       the regressor, and the output that it predicts; for
+                             several equations, a matrix and a vector
 enable, reset       in       on request; non-zero is true
+weight              in       on request; how much the sample counts
 theta_hat           out      the estimate, with every earlier tick's sample in it
 error               out      y − φᵀθ̂ of the last sample, before its update
 each diagnostic     out      on request, under its name
@@ -20,6 +22,7 @@ from rlsblocks.estimators import (
     directional_cl,
     directional_rls,
     drem,
+    finite_time_cl,
     gradient,
     kalman,
     resetting_rls,
@@ -53,6 +56,8 @@ class TwoLayer_RLS(EstimatorBlock):
     :type lower: list, float, int
     :param upper: upper bounds on the estimate
     :type upper: list, float, int
+    :param bounds: meet the bounds by 'clip' or by 'fit', defaults to 'clip'
+    :type bounds: str
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -63,6 +68,8 @@ class TwoLayer_RLS(EstimatorBlock):
     :type enable: bool
     :param reset: add the reset port, defaults to False
     :type reset: bool
+    :param weights: add the weight port, defaults to False
+    :type weights: bool
     """
 
     law = two_layer.TwoLayerRLS
@@ -85,6 +92,8 @@ class Switching_RLS(EstimatorBlock):
     :type lower: list, float, int
     :param upper: upper bounds on the estimate
     :type upper: list, float, int
+    :param bounds: meet the bounds by 'clip' or by 'fit', defaults to 'clip'
+    :type bounds: str
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param diagnostics: names of further output ports
@@ -93,6 +102,8 @@ class Switching_RLS(EstimatorBlock):
     :type enable: bool
     :param reset: add the reset port, defaults to False
     :type reset: bool
+    :param weights: add the weight port, defaults to False
+    :type weights: bool
     """
 
     law = SwitchingRLS
@@ -119,6 +130,8 @@ class RLS(EstimatorBlock):
     :type lower: list, float, int
     :param upper: upper bounds on the estimate
     :type upper: list, float, int
+    :param bounds: meet the bounds by 'clip' or by 'fit', defaults to 'clip'
+    :type bounds: str
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -129,6 +142,8 @@ class RLS(EstimatorBlock):
     :type enable: bool
     :param reset: add the reset port, defaults to False
     :type reset: bool
+    :param weights: add the weight port, defaults to False
+    :type weights: bool
     """
 
     law = rls.RLS
@@ -151,6 +166,8 @@ class CL(EstimatorBlock):
     :type lower: list, float, int
     :param upper: upper bounds on the estimate
     :type upper: list, float, int
+    :param bounds: meet the bounds by 'clip' or by 'fit', defaults to 'clip'
+    :type bounds: str
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -161,9 +178,49 @@ class CL(EstimatorBlock):
     :type enable: bool
     :param reset: add the reset port, defaults to False
     :type reset: bool
+    :param weights: add the weight port, defaults to False
+    :type weights: bool
     """
 
     law = concurrent_learning.ConcurrentLearning
+    _blockclass = "sampled"
+    nin = nout = 2
+
+
+class FT_CL(EstimatorBlock):
+    """Finite-time concurrent learning, a reconstruction; see `rlsblocks.FiniteTimeCL`.
+
+    Inputs: phi, y. Outputs: theta_hat, error, then the diagnostics.
+
+    :param clock: a clock, or its period in seconds, defaults to 1
+    :type clock: float
+    :param n: the number of parameters, defaults to 4
+    :type n: int
+    :param gamma: the power of the stored errors, defaults to .8
+    :type gamma: float
+    :param theta0: the first estimate, or zero
+    :type theta0: list, float, int
+    :param lower: lower bounds on the estimate
+    :type lower: list, float, int
+    :param upper: upper bounds on the estimate
+    :type upper: list, float, int
+    :param bounds: meet the bounds by 'clip' or by 'fit', defaults to 'clip'
+    :type bounds: str
+    :param dead_zone: skip a phi with a norm below this, defaults to 0
+    :type dead_zone: float
+    :param outputs: how many outputs share phi, defaults to 1
+    :type outputs: int
+    :param diagnostics: names of further output ports
+    :type diagnostics: list
+    :param enable: add the enable port, defaults to False
+    :type enable: bool
+    :param reset: add the reset port, defaults to False
+    :type reset: bool
+    :param weights: add the weight port, defaults to False
+    :type weights: bool
+    """
+
+    law = finite_time_cl.FiniteTimeCL
     _blockclass = "sampled"
     nin = nout = 2
 
@@ -185,6 +242,8 @@ class DF_CL(EstimatorBlock):
     :type lower: list, float, int
     :param upper: upper bounds on the estimate
     :type upper: list, float, int
+    :param bounds: meet the bounds by 'clip' or by 'fit', defaults to 'clip'
+    :type bounds: str
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -195,6 +254,8 @@ class DF_CL(EstimatorBlock):
     :type enable: bool
     :param reset: add the reset port, defaults to False
     :type reset: bool
+    :param weights: add the weight port, defaults to False
+    :type weights: bool
     """
 
     law = directional_cl.DirectionalCL
@@ -223,6 +284,8 @@ class Directional_RLS(EstimatorBlock):
     :type lower: list, float, int
     :param upper: upper bounds on the estimate
     :type upper: list, float, int
+    :param bounds: meet the bounds by 'clip' or by 'fit', defaults to 'clip'
+    :type bounds: str
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -233,6 +296,8 @@ class Directional_RLS(EstimatorBlock):
     :type enable: bool
     :param reset: add the reset port, defaults to False
     :type reset: bool
+    :param weights: add the weight port, defaults to False
+    :type weights: bool
     """
 
     law = directional_rls.DirectionalRLS
@@ -261,6 +326,8 @@ class Resetting_RLS(EstimatorBlock):
     :type lower: list, float, int
     :param upper: upper bounds on the estimate
     :type upper: list, float, int
+    :param bounds: meet the bounds by 'clip' or by 'fit', defaults to 'clip'
+    :type bounds: str
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -271,6 +338,8 @@ class Resetting_RLS(EstimatorBlock):
     :type enable: bool
     :param reset: add the reset port, defaults to False
     :type reset: bool
+    :param weights: add the weight port, defaults to False
+    :type weights: bool
     """
 
     law = resetting_rls.ResettingRLS
@@ -297,6 +366,8 @@ class DREM(EstimatorBlock):
     :type lower: list, float, int
     :param upper: upper bounds on the estimate
     :type upper: list, float, int
+    :param bounds: meet the bounds by 'clip' or by 'fit', defaults to 'clip'
+    :type bounds: str
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -307,6 +378,8 @@ class DREM(EstimatorBlock):
     :type enable: bool
     :param reset: add the reset port, defaults to False
     :type reset: bool
+    :param weights: add the weight port, defaults to False
+    :type weights: bool
     """
 
     law = drem.DREM
@@ -335,6 +408,8 @@ class Kalman(EstimatorBlock):
     :type lower: list, float, int
     :param upper: upper bounds on the estimate
     :type upper: list, float, int
+    :param bounds: meet the bounds by 'clip' or by 'fit', defaults to 'clip'
+    :type bounds: str
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -345,6 +420,8 @@ class Kalman(EstimatorBlock):
     :type enable: bool
     :param reset: add the reset port, defaults to False
     :type reset: bool
+    :param weights: add the weight port, defaults to False
+    :type weights: bool
     """
 
     law = kalman.Kalman
@@ -371,6 +448,8 @@ class Normalized_Gradient(EstimatorBlock):
     :type lower: list, float, int
     :param upper: upper bounds on the estimate
     :type upper: list, float, int
+    :param bounds: meet the bounds by 'clip' or by 'fit', defaults to 'clip'
+    :type bounds: str
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -381,6 +460,8 @@ class Normalized_Gradient(EstimatorBlock):
     :type enable: bool
     :param reset: add the reset port, defaults to False
     :type reset: bool
+    :param weights: add the weight port, defaults to False
+    :type weights: bool
     """
 
     law = gradient.NormalizedGradient
@@ -405,6 +486,8 @@ class Gradient(EstimatorBlock):
     :type lower: list, float, int
     :param upper: upper bounds on the estimate
     :type upper: list, float, int
+    :param bounds: meet the bounds by 'clip' or by 'fit', defaults to 'clip'
+    :type bounds: str
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -415,6 +498,8 @@ class Gradient(EstimatorBlock):
     :type enable: bool
     :param reset: add the reset port, defaults to False
     :type reset: bool
+    :param weights: add the weight port, defaults to False
+    :type weights: bool
     """
 
     law = gradient.Gradient
@@ -439,6 +524,8 @@ class Sliding_Window(EstimatorBlock):
     :type lower: list, float, int
     :param upper: upper bounds on the estimate
     :type upper: list, float, int
+    :param bounds: meet the bounds by 'clip' or by 'fit', defaults to 'clip'
+    :type bounds: str
     :param dead_zone: skip a phi with a norm below this, defaults to 0
     :type dead_zone: float
     :param outputs: how many outputs share phi, defaults to 1
@@ -449,6 +536,8 @@ class Sliding_Window(EstimatorBlock):
     :type enable: bool
     :param reset: add the reset port, defaults to False
     :type reset: bool
+    :param weights: add the weight port, defaults to False
+    :type weights: bool
     """
 
     law = sliding_window.SlidingWindow

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 from rlsblocks import _checks as check
-from rlsblocks._checks import Array
-from rlsblocks.blocks._clocked import ClockedBlock, number
-from rlsblocks.blocks._host import find_clock
+from rlsblocks.blocks._clocked import ClockedBlock
+from rlsblocks.blocks._settings import Ports, own_settings
 from rlsblocks.systems.conversion import common_form
 from rlsblocks.systems.switched import SwitchedSystem
 
@@ -41,6 +41,8 @@ class Switched_Plant(ClockedBlock):
     nin = nout = 1
     inlabels = ("u",)
     outlabels = ("y",)
+    _signal = True
+    _changeable = ("x0",)
 
     def __init__(
         self,
@@ -52,21 +54,34 @@ class Switched_Plant(ClockedBlock):
         x0: list[float] | None = None,
         **blockargs: Any,
     ) -> None:
-        clock = find_clock(clock, blockargs.get("bd"))
-        plant = SwitchedSystem(systems, switch_times, carry, clock.T, x0)
-        names = check.some_of("diagnostics", diagnostics, ("index", "theta"))
+        super().__init__(clock, own_settings(locals()), **blockargs)
+
+    @property
+    def x0(self) -> Any:
+        return self._settings["x0"]
+
+    def _build(self, **settings: Any) -> Ports:
+        names = check.some_of("diagnostics", settings.pop("diagnostics"), ("index", "theta"))
+        plant = SwitchedSystem(dt=self._period, **settings)
         thetas = common_form(plant.systems)[0] if "theta" in names else None
-        ports = ["u"], ["y", *names]
-        super().__init__(clock, plant.initial, *ports, feedthrough=plant.feedthrough, **blockargs)
-        self._plant = plant
+        self._plant, self._state = plant, plant.initial
         self._extras = [
             [float(i) if thetas is None or name == "index" else thetas[i] for name in names]
             for i in range(len(plant.systems))
         ]
+        return Ports(["u"], ["y", *names], plant.feedthrough)
 
-    def output(self, t: float, inputs: list[Any], x: Array) -> list[Any]:
-        u = number("u", inputs[0]) if self._plant.feedthrough else 0.0
-        return [self._plant.output(x, u), *self._extras[int(x[0])]]
+    def _rewind(self) -> None:
+        with warnings.catch_warnings():  # they were given when the settings were
+            warnings.simplefilter("ignore")
+            super()._rewind()
 
-    def next(self, t: float, inputs: list[Any], x: Array) -> Array:
-        return self._plant.advance(x, number("u", inputs[0]), t)
+    def _read(self, inputs: list[Any]) -> Any:
+        return [check.number("u", inputs[0])]
+
+    def _take(self, t: float, sample: Any) -> None:
+        self._state = self._plant.advance(self._state, sample[0], t)
+
+    def _show(self, inputs: list[Any]) -> list[Any]:
+        u = check.number("u", inputs[0]) if self._plant.feedthrough else 0.0
+        return [self._plant.output(self._state, u), *self._extras[int(self._state[0])]]

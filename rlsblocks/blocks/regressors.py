@@ -8,7 +8,7 @@ from __future__ import annotations
 from typing import Any
 
 from rlsblocks.blocks._regressor import RegressorBlock
-from rlsblocks.systems.structure import Structure
+from rlsblocks.blocks._settings import own_settings
 
 
 class ARX_Regressor(RegressorBlock):
@@ -42,7 +42,7 @@ class ARX_Regressor(RegressorBlock):
         offset: bool = False,
         **blockargs: Any,
     ) -> None:
-        super().__init__(clock, Structure(na, nb, nk, offset=offset), **blockargs)
+        super().__init__(clock, own_settings(locals()), **blockargs)
 
 
 class AR_Regressor(RegressorBlock):
@@ -64,7 +64,7 @@ class AR_Regressor(RegressorBlock):
     inlabels = ("y",)
 
     def __init__(self, clock: Any, na: int = 2, offset: bool = False, **blockargs: Any) -> None:
-        super().__init__(clock, Structure(na, offset=offset), **blockargs)
+        super().__init__(clock, own_settings(locals()), **blockargs)
 
 
 class FIR_Regressor(RegressorBlock):
@@ -95,7 +95,7 @@ class FIR_Regressor(RegressorBlock):
         offset: bool = False,
         **blockargs: Any,
     ) -> None:
-        super().__init__(clock, Structure(0, nb, nk, offset=offset), **blockargs)
+        super().__init__(clock, own_settings(locals()), **blockargs)
 
 
 class ARMAX_Regressor(RegressorBlock):
@@ -132,7 +132,7 @@ class ARMAX_Regressor(RegressorBlock):
         offset: bool = False,
         **blockargs: Any,
     ) -> None:
-        super().__init__(clock, Structure(na, nb, nk, nc, offset=offset), **blockargs)
+        super().__init__(clock, own_settings(locals()), **blockargs)
 
 
 class ARMA_Regressor(RegressorBlock):
@@ -158,4 +158,4 @@ class ARMA_Regressor(RegressorBlock):
     def __init__(
         self, clock: Any, na: int = 2, nc: int = 1, offset: bool = False, **blockargs: Any
     ) -> None:
-        super().__init__(clock, Structure(na, nc=nc, offset=offset), **blockargs)
+        super().__init__(clock, own_settings(locals()), **blockargs)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,11 @@ from bdsim.block_types import SourceBlock
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
+from rlsblocks.blocks import _host as host
+from rlsblocks.blocks import _timing as timing
 from rlsblocks.blocks._clocked import ClockedBlock
+from rlsblocks.blocks._settings import Ports, SettableBlock, own_settings
+from rlsblocks.logs.log import columns_of, find_column, stack_columns
 from rlsblocks.logs.reading import as_log
 from rlsblocks.systems import signals
 
@@ -19,11 +22,10 @@ from rlsblocks.systems import signals
 class CountingBlock(ClockedBlock):
     """A source whose state is the number of its present sample."""
 
-    def __init__(self, clock: Any, outputs: Sequence[str], **blockargs: Any) -> None:
-        super().__init__(clock, np.zeros(1), [], outputs, **blockargs)
+    _signal = True
 
-    def next(self, t: float, inputs: list[Any], x: Array) -> Array:
-        return x + 1.0
+    def _before_first_tick(self) -> list[Any]:
+        return [0.0 * value for value in self._show([])]  # as regressors take u to have been
 
 
 class PRBS(CountingBlock):
@@ -54,12 +56,15 @@ class PRBS(CountingBlock):
         seed: int = 0,
         **blockargs: Any,
     ) -> None:
-        levels, hold = signals.binary_period(bits, amplitude, seed), signals.held_for(hold)
-        super().__init__(clock, self.outlabels, **blockargs)
-        self._levels, self._hold = levels, hold
+        super().__init__(clock, own_settings(locals()), **blockargs)
 
-    def output(self, t: float, inputs: list[Any], x: Array) -> list[Any]:
-        return [float(self._levels[int(x[0]) // self._hold % self._levels.size])]
+    def _build(self, **settings: Any) -> Ports:
+        self._hold = signals.held_for(settings.pop("hold"))
+        self._levels = signals.binary_period(**settings)
+        return Ports([], self.outlabels)
+
+    def _show(self, inputs: list[Any]) -> list[Any]:
+        return [float(self._levels[self._ticks // self._hold % self._levels.size])]
 
 
 class White_Noise(CountingBlock):
@@ -78,17 +83,23 @@ class White_Noise(CountingBlock):
     outlabels = ("e",)
 
     def __init__(self, clock: Any, std: float = 1.0, seed: int = 0, **blockargs: Any) -> None:
-        std, seed = check.real("std", std, "[0, inf)"), signals.seed_of(seed)
-        super().__init__(clock, self.outlabels, **blockargs)
-        self._std, self._seed = std, seed
+        super().__init__(clock, own_settings(locals()), **blockargs)
 
-    def output(self, t: float, inputs: list[Any], x: Array) -> list[Any]:
-        batch, place = divmod(int(x[0]), signals.NOISE_BATCH)
+    def _build(self, **settings: Any) -> Ports:
+        self._std = check.real("std", settings["std"], "[0, inf)")
+        self._seed = signals.seed_of(settings["seed"])
+        return Ports([], self.outlabels)
+
+    def _show(self, inputs: list[Any]) -> list[Any]:
+        batch, place = divmod(self._ticks, signals.NOISE_BATCH)
         return [self._std * float(signals.noise_batch(self._seed, batch)[place])]
 
 
-class Multisine(SourceBlock):
+class Multisine(SettableBlock, SourceBlock):
     """A sum of sines in continuous time on the port u; see `rlsblocks.multisine`.
+
+    Where it drives both a continuous plant and a block that identifies it, it is held on that
+    block's clock, since the model is that of a held input.
 
     :param frequencies: in rad/s
     :type frequencies: list, float, int
@@ -98,6 +109,7 @@ class Multisine(SourceBlock):
     :type phases: list, float, int
     """
 
+    _blockclass = "source"
     nin = 0
     nout = 1
     outlabels = ("u",)
@@ -105,12 +117,28 @@ class Multisine(SourceBlock):
     def __init__(
         self, frequencies: Any, amplitudes: Any = 1.0, phases: Any = None, **blockargs: Any
     ) -> None:
-        tones = signals.tones(frequencies, amplitudes, phases)
+        settings = own_settings(locals())
+        ports = self._build(**settings)
         super().__init__(**blockargs)
-        self._tones = tones
+        self._declare(settings, ports)
+
+    def _build(self, **settings: Any) -> Ports:
+        self._tones = signals.tones(**settings)
+        self._holding: Any = None
+        return Ports([], self.outlabels)
+
+    def start(self, simstate: Any) -> None:
+        super().start(simstate)
+        self._build(**self._settings)
+        self._holding = timing.identifying_clock(self)
+        self._solver, self._ticks, self._held = host.SolverWatch(simstate), 0, 0.0
 
     def output(self, t: float, inputs: list[Any], x: Any) -> list[Any]:
-        return [float(signals.sum_tones(t, *self._tones))]
+        if self._holding is None:
+            return [float(signals.sum_tones(t, *self._tones))]
+        if not self._solver.asking() and host.at_tick(self._holding, self._ticks + 1, t):
+            self._ticks, self._held = self._ticks + 1, float(signals.sum_tones(t, *self._tones))
+        return [self._held]
 
 
 class Playback(CountingBlock):
@@ -149,7 +177,17 @@ class Playback(CountingBlock):
         vector: bool = False,
         **blockargs: Any,
     ) -> None:
-        rows = _rows(data, columns)
+        super().__init__(clock, own_settings(locals()), **blockargs)
+
+    def _rewind(self) -> None:
+        self._ticks, self._noted, self._held = 0, None, None  # without reading the file again
+
+    def _build(self, **settings: Any) -> Ports:
+        rows, lag, vector = (
+            _rows(settings["data"], settings["columns"]),
+            settings["lag"],
+            settings["vector"],
+        )
         known = np.isfinite(rows)
         if lag is None and not known.all():
             raise ValueError(
@@ -158,13 +196,13 @@ class Playback(CountingBlock):
             )
         valid = None if lag is None else _complete(known.all(axis=1), lag)
         ports = ["row"] if vector else [f"column{i + 1}" for i in range(rows.shape[1])]
-        super().__init__(clock, ports if valid is None else [*ports, "valid"], **blockargs)
         latest = np.maximum.accumulate(known * np.arange(len(rows))[:, None])
         self._rows = np.take_along_axis(np.where(known, rows, 0.0), latest, axis=0)
         self._valid, self._vector = valid, bool(vector)
+        return Ports([], ports if valid is None else [*ports, "valid"])
 
-    def output(self, t: float, inputs: list[Any], x: Array) -> list[Any]:
-        k, total = int(x[0]), len(self._rows)
+    def _show(self, inputs: list[Any]) -> list[Any]:
+        k, total = self._ticks, len(self._rows)
         row = self._rows[min(k, total - 1)]
         ports = [row.copy()] if self._vector else row.tolist()
         return ports if self._valid is None else [*ports, float(k < total and self._valid[k])]
@@ -173,12 +211,12 @@ class Playback(CountingBlock):
 def _rows(data: Any, keys: Any) -> Array:
     log = as_log(data)
     if keys is None:
-        columns = [column for column in log._columns if column.numeric]
+        columns = [column for column in columns_of(log) if column.numeric]
     else:
-        columns = [log._find(key) for key in np.atleast_1d(np.array(keys, object))]
+        columns = [find_column(log, key) for key in np.atleast_1d(np.array(keys, object))]
     if not columns:
         raise ValueError("columns must name at least one column; leave it out to play all")
-    rows = log._table(columns)
+    rows = stack_columns(log, columns)
     for note in log.notes:
         warnings.warn(note, stacklevel=2)
     return rows

@@ -7,6 +7,7 @@ import importlib.metadata
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from rlsblocks.cli import compare, diagrams, identify, paper
@@ -25,7 +26,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     arguments = parser.parse_args(argv)
     try:
-        arguments.command(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            arguments.command(arguments)
         sys.stdout.flush()
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -47,7 +50,15 @@ def _version() -> str:
         return "not installed"
 
 
+def _show_warning(message: object, *place: object, **more: object) -> None:
+    _say("warning", str(message))
+
+
 def _fail(message: str) -> int:
-    shown = "".join(letter if letter.isprintable() else " " for letter in message)
-    print(f"rlsblocks: error: {shown}", file=sys.stderr)
+    _say("error", message)
     return 1
+
+
+def _say(kind: str, message: str) -> None:
+    shown = "".join(letter if letter.isprintable() else " " for letter in message)
+    print(f"rlsblocks: {kind}: {shown}", file=sys.stderr)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rlsblocks.cli._common import add_command, list_written, prepare
+from rlsblocks.reports.files import write_text
 from rlsblocks.reports.progress import announce
 
 
@@ -26,7 +27,7 @@ def _compare(arguments: argparse.Namespace) -> None:
     folder, entrants, scores = prepare(arguments.out), contest.entrants(), {}
     trials = [scenarios(seed) for seed in contest.SEEDS]
     for step, (name, estimator) in enumerate(entrants.items(), 1):
-        announce(step, len(entrants), name + "; each law compiles on its first use" * (step == 1))
+        announce(step, len(entrants), name)
         scores[name] = contest.score(estimator, trials).tolist()
 
     heading = ["law", *DESCRIPTIONS]
@@ -37,7 +38,7 @@ def _compare(arguments: argparse.Namespace) -> None:
         f"the median of {len(trials)} seeds.\n\n{markdown(heading, rows)}\n\n{legend}"
     )
     paths = [folder / f"compare.{suffix}" for suffix in ("md", "csv", "png")]
-    paths[0].write_text(report, encoding="utf-8")
+    write_text(paths[0], report)
     write_csv(paths[1], heading, ([name, *values] for name, values in scores.items()))
     contest.draw(list(scores), np.array(list(scores.values())), paths[2])
     print(report, end="")

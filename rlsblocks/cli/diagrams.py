@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from pathlib import Path
 from typing import Any
 
 from rlsblocks.cli._common import add_command, list_written, prepare
 from rlsblocks.diagrams.models import bundled, locate
+from rlsblocks.reports.files import replacing
 from rlsblocks.reports.progress import Progress
 
 
@@ -15,10 +17,11 @@ def register(commands: Any) -> None:
     def command(name: str, summary: str, action: Any) -> Any:
         return add_command(commands, name, summary, action).add_argument
 
-    add = command("run", "run a saved diagram with no screen, evaluating nothing in it", _run)
+    add = command("run", "run a saved diagram, evaluating nothing in it", _run)
     add("model", metavar="MODEL.bd", help="a file, or the name of a bundled model")
     add("--duration", type=float, metavar="SECONDS", help="default: as saved")
     add("--out", type=Path, metavar="DIR", help="write each scope as PNG, and its signals as CSV")
+    add("--show", action="store_true", help="open a window for each scope")
     add = command("edit", "open bdsim's editor with these blocks in its palette", _edit)
     add("model", nargs="?", type=Path, metavar="MODEL.bd")
     add("--print", type=Path, metavar="PICTURE", help="draw the model into a PNG or PDF, and exit")
@@ -27,7 +30,7 @@ def register(commands: Any) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from rlsblocks.diagrams.running import run_saved, save
+    from rlsblocks.diagrams.running import run_saved, save, show
 
     folder = arguments.out and prepare(arguments.out)
     with Progress() as progress:
@@ -37,6 +40,9 @@ def _run(arguments: argparse.Namespace) -> None:
         print(f"  {title}:", ", ".join(f"{name} = {x:.6g}" for name, x in zip(names, values[-1])))
     if folder:
         list_written(save(t, displays, folder))
+    if arguments.show:
+        sys.stdout.flush()
+        show(t, displays)
 
 
 def _edit(arguments: argparse.Namespace) -> None:
@@ -71,5 +77,6 @@ def _models(arguments: argparse.Namespace) -> None:
                 raise ValueError(f"{path} exists and differs; move it, or give another --out")
         prepare(arguments.out)
         for path, content in copies.items():
-            path.write_bytes(content)
+            with replacing(path) as draft:
+                draft.write_bytes(content)
         list_written(copies)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rlsblocks.cli._common import add_command, list_written, prepare
+from rlsblocks.reports.files import write_text
 from rlsblocks.reports.progress import Progress
 
 if TYPE_CHECKING:
@@ -15,11 +16,11 @@ if TYPE_CHECKING:
 
 _METHODS = (
     "ls (exact least squares, the default), switching, two-layer, rls, directional-rls, "
-    "resetting-rls, kalman, sliding-window, drem, cl, df-cl, normalized-gradient or gradient"
+    "resetting-rls, kalman, sliding-window, drem, cl, df-cl, ft-cl, normalized-gradient or gradient"
 )
 _SETTINGS = [
     "lam", "mu", "P0", "inner", "epsilon", "P_inf", "Q", "noise_variance", "window", "gamma",
-    "alpha", "theta0", "lower", "upper", "dead_zone",
+    "alpha", "theta0", "lower", "upper", "bounds", "dead_zone",
 ]  # fmt: skip
 _READING = ["delimiter", "decimal", "encoding", "sheet", "skip", "missing", "pad"]
 
@@ -68,7 +69,7 @@ def register(commands: Any) -> None:
     ).add_argument
     for name in _SETTINGS:
         flags = dict.fromkeys(f"--{text.replace('_', '-')}" for text in (name, name.lower()))
-        add(*flags, dest=name, type=str if name == "inner" else _numbers, metavar="X")
+        add(*flags, dest=name, type=str if name in ("inner", "bounds") else _numbers, metavar="X")
 
 
 def _identify(arguments: argparse.Namespace) -> None:
@@ -100,7 +101,7 @@ def _save(model: Model, folder: Path) -> list[Path]:
 
     paths = [folder / name for name in ("identify.png", "model.json", "simulation.csv")]
     model.plot(paths[0])
-    paths[1].write_text(model.to_json() + "\n", encoding="utf-8")
+    write_text(paths[1], model.to_json() + "\n")
     assert model._evidence is not None
     names = ["time (s)", *model.inputs, model.output, f"{model.output} simulated"]
     write_csv(paths[2], names, rows_of(model._evidence.table(model.dt)))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rlsblocks.cli._common import add_command, list_written, prepare
+from rlsblocks.reports.files import write_text
 from rlsblocks.reports.progress import announce
 
 
@@ -18,7 +19,7 @@ def register(commands: Any) -> None:
 
 def _paper(arguments: argparse.Namespace) -> None:
     folder = prepare(arguments.out)
-    announce(1, 4, "case (i); the first run compiles four laws, which takes about a minute")
+    announce(1, 4, "case (i)")
     from rlsblocks.paper import cases, claims, figures
     from rlsblocks.reports.tables import markdown
 
@@ -32,7 +33,7 @@ def _paper(arguments: argparse.Namespace) -> None:
 
     rows = [[*claim[:-1], "holds" if claim.holds else "DOES NOT HOLD"] for claim in checked]
     table = markdown(["where", "the paper's claim", "our test", "measured", "verdict"], rows)
-    paths[-1].write_text(table + "\n", encoding="utf-8")
+    write_text(paths[-1], table + "\n")
     for source, claim, test, measured, verdict in rows:
         print(
             f"\n{verdict:14} {claim} ({source})\n{'test':>13}: {test}\n{'measured':>13}: {measured}"

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from rlsblocks._checks import Array
 from rlsblocks.systems.conversion import common_form
-from rlsblocks.systems.delay_line import DelayLine
 from rlsblocks.systems.plants import paper_plants
 from rlsblocks.systems.structure import Structure
 
@@ -58,11 +57,11 @@ def scenarios(seed: int) -> dict[str, Scenario]:
 def _scenario(
     structure: Structure, theta: Array, u: Array, noise: Array, sensor: Array
 ) -> Scenario:
-    line, y = DelayLine(structure), np.empty(LENGTH)
-    x = line.initial
-    for k in range(LENGTH):
-        y[k] = line.phi(x, [u[k]]) @ theta[k] + noise[k]
-        x = line.advance(x, y[k], [u[k]])
+    y = np.zeros(LENGTH + 2)
+    pushes = np.r_[0.0, 0.0, u]
+    for k, (a1, a2, b1, b2) in enumerate(theta.tolist()):
+        y[k + 2] = a1 * y[k + 1] + a2 * y[k] + b1 * pushes[k + 1] + b2 * pushes[k] + noise[k]
+    y = y[2:]
     scored = np.arange(LENGTH) >= SCORED_FROM
     for before in np.flatnonzero(np.abs(np.diff(theta, axis=0)).max(axis=1) > 0.1):
         scored[before + 1 : before + 1 + GRACE] = False

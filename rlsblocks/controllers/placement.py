@@ -2,22 +2,34 @@
 
 from __future__ import annotations
 
-import math
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg.lapack import dgesv
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks.systems.structure import Structure
+from rlsblocks.controllers.base import parameters, single_input
+from rlsblocks.engine.machine import Machine
+from rlsblocks.engine.parts import Part, Threshold
+from rlsblocks.engine.polynomials import divide, eliminate, find_roots, magnitude, multiply, total
+from rlsblocks.engine.vectors import LARGEST, assign, clear, fill
 
 MAX_DEGREE = 1000
 # A pivot or a static gain below this share of its scale is taken for zero.
-_SINGULAR = 1e-9
+_SINGULAR = Threshold(1e-9, single=1e-6)
+# A pole and a zero this close are one factor, and a root this close to the axis is real.
+_SAME = Threshold(1e-5, single=1e-3)
 # A zero is cancelled only inside this radius: its mode stays in u.
 _STABLE = 1.0 - 1e-6
+
+DESIGNED, NO_STATIC_GAIN, COMMON_FACTOR, OVERFLOW = 0, 1, 2, 3
+_REASONS = {
+    NO_STATIC_GAIN: "B has no static gain, so y cannot follow a constant r",
+    COMMON_FACTOR: "A and B have a common factor that is unstable, or leaves too few poles",
+    OVERFLOW: "B is so small that the gains overflow",
+}
 
 
 class RST(NamedTuple):
@@ -28,8 +40,133 @@ class RST(NamedTuple):
     T: Array
 
 
-class NoDesign(ValueError):
-    """No controller places the poles for this θ."""
+@dataclass
+class Placer(Part):
+    """Solves AR + BS = Am·Ao. With integral action, A stands for A·(1 − q⁻¹) until the end."""
+
+    na: int
+    delay: int
+    late: int  # 1 if y depends on this tick's u, so that S must leave this tick's y out
+    integral: bool
+    cancel: bool
+    static: float  # Am(1)
+    wanted: Array  # Am·Ao
+    observer: Array
+    R: Array
+    S: Array
+    T: Array
+    A: Array
+    B: Array  # scaled to 1, so that the units of u and y do not decide what is singular
+    target: Array
+    poles: Array
+    zeros: Array
+    sylvester: Array
+
+    def design(self, theta: Array) -> int:
+        """Write R, S and T for θ, and return DESIGNED or the reason why there are none."""
+        b = theta[self.na : self.na + self.B.size]
+        size = magnitude(b)
+        if not (abs(total(b)) > _SINGULAR * size and magnitude(theta) < LARGEST):
+            return NO_STATIC_GAIN
+        fill(self.A, 0.0)
+        self.A[0] = 1.0
+        for i in range(self.na):
+            self.A[1 + i] = -theta[i]
+        if self.integral:
+            multiply(self.A, -1.0, 0.0)
+        for i in range(b.size):
+            self.B[i] = b[i] / size
+
+        pivot = self.place(0, size)
+        if pivot < _SAME:
+            shared = self.cancel_shared()
+            if shared > 0:
+                pivot = self.place(shared, size)
+        if not pivot > _SINGULAR:
+            return COMMON_FACTOR
+        if not magnitude(self.R) + magnitude(self.S) + magnitude(self.T) < LARGEST:
+            return OVERFLOW
+        return DESIGNED
+
+    def place(self, shared: int, size: float) -> float:
+        """Design for A and B less their last `shared` entries, and return the least pivot."""
+        A, B, system = (
+            self.A[: self.A.size - shared],
+            self.B[: self.B.size - shared],
+            self.sylvester,
+        )
+        r_terms, s_terms = self.R.size - 1 - int(self.integral), A.size - 1
+        order, static = r_terms + s_terms, self.static
+        fill(self.target, 0.0)
+        assign(self.target[: self.wanted.size], self.wanted)
+        for i in range(find_roots(B, self.zeros) if self.cancel else 0):
+            x, y = self.zeros[i, 0], self.zeros[i, 1]
+            if x * x + y * y < _STABLE * _STABLE and y >= -_SAME:  # as a pole, it ends up in R
+                first, second = _first(x, y), _second(x, y)
+                multiply(self.target, first, second)
+                static *= 1.0 + first + second
+        if magnitude(self.target[order + 1 :]) > 0.0:
+            return 0.0
+
+        clear(system)
+        for i in range(order):  # the equation for q⁻ⁱ⁻¹
+            system[i, order] = self.target[i + 1] - (A[i + 1] if i < s_terms else 0.0)
+            for j in range(max(i - s_terms, 0), min(i + 1, r_terms)):
+                system[i, j] = A[i - j]
+            for j in range(max(i + 2 - self.delay - B.size, 0), min(i + 2 - self.delay, s_terms)):
+                system[i, r_terms + j] = B[i + 1 - self.delay - j]
+        pivot = eliminate(system, order)
+
+        fill(self.R, 0.0)
+        fill(self.S, 0.0)
+        self.R[0] = 1.0
+        for j in range(r_terms):
+            self.R[1 + j] = system[j, order]
+        if self.integral:
+            multiply(self.R, -1.0, 0.0)
+        for j in range(s_terms):
+            self.S[self.late + j] = system[r_terms + j, order] / size
+        for j in range(self.T.size):
+            self.T[j] = static / (total(B) * size) * self.observer[j]
+        return pivot
+
+    def cancel_shared(self) -> int:
+        """Divide the stable roots that A and B share out of both, and return how many."""
+        poles, shared = find_roots(self.A, self.poles), 0
+        for i in range(find_roots(self.B, self.zeros)):
+            x, y = self.zeros[i, 0], self.zeros[i, 1]
+            for j in range(poles if x * x + y * y < _STABLE * _STABLE and y >= -_SAME else 0):
+                if abs(x - self.poles[j, 0]) + abs(y - self.poles[j, 1]) < _SAME:
+                    divide(self.A, _first(x, y), _second(x, y))
+                    divide(self.B, _first(x, y), _second(x, y))
+                    shared += 2 if y > _SAME else 1
+                    self.poles[j, 0] = LARGEST  # it is used up
+                    break
+        return min(shared, self.B.size - 1, self.A.size - 1)
+
+
+def _first(x: float, y: float) -> float:
+    """With `_second`, the real factor that has the root x + iy."""
+    return -2.0 * x if y > _SAME else -x
+
+
+def _second(x: float, y: float) -> float:
+    return x * x + y * y if y > _SAME else 0.0
+
+
+def placer(
+    na: int, nb: int, nk: int, poles: Any, observer_poles: Any, integral: bool, cancel: bool
+) -> Placer:
+    model, observer = _monic("poles", poles), _monic("observer_poles", observer_poles)
+    wanted = np.convolve(model, observer)
+    integral, cancel, late = bool(integral), bool(cancel) and nb > 1, int(nk == 0)
+    s_terms, degree = na + integral, wanted.size - 1 + (nb - 1) * cancel
+    r_terms = max(nk + late + nb - 2, degree - s_terms)
+    order = check.whole("the closed loop's order", r_terms + s_terms, 0, MAX_DEGREE)
+    shapes: list[Any] = [1 + r_terms + integral, max(s_terms + late, 1), observer.size]
+    shapes += [s_terms + 1, nb, order + 1, (s_terms + 1, 2), (nb, 2), (order + 1, order + 1)]
+    settings = na, nk + late, late, integral, cancel, model.sum(), wanted, observer
+    return Placer(*settings, *map(np.zeros, shapes))
 
 
 def pole_placement(
@@ -45,12 +182,13 @@ def pole_placement(
 ) -> RST:
     """Solve AR + BS = Am·Ao, and set T = Ao·Am(1)/B(1) for unit gain from r to y.
 
-    Raises ValueError if A and B have a common factor, or B has no static gain.
+    If A and B share a stable factor, the design is for the plant without it. Raises ValueError
+    if they share an unstable one, or B has no static gain.
 
     Parameters
     ----------
     theta : array_like, shape (na + nb,)
-        The plant's parameters.
+        The plant's parameters. An offset term may follow, and plays no part.
     na, nb, nk : int
         Its orders and delay.
     poles : array_like
@@ -62,84 +200,15 @@ def pole_placement(
     cancel_zeros : bool
         Whether to cancel the plant's stable zeros. Any others are always kept.
     """
-    placer = Placer(na, nb, nk, poles, observer_poles, integral, cancel_zeros)
-    placer.structure.polynomials(theta)  # refuses a wrong shape
-    gains = placer.design(np.atleast_1d(np.asarray(theta, float)))
-    return RST(np.r_[1.0, gains[placer.R]], gains[placer.S], gains[placer.T])
-
-
-class Placer:
-    """The part of a design that does not depend on θ. Gains are [R without its 1, S, T]."""
-
-    def __init__(
-        self, na: int, nb: int, nk: int, poles: Any, observer: Any, integral: bool, cancel: bool
-    ) -> None:
-        self.structure = Structure(na, check.whole("nb", nb, 1, MAX_DEGREE), nk)
-        if self.structure.inputs != 1:
-            raise ValueError(f"nk must be one number, as the controller drives one input, not {nk}")
-        na, nb, nk = self.structure.na, *self.structure.nb, *self.structure.nk
-        model, self._observer = _monic("poles", poles), _monic("observer_poles", observer)
-        self._wanted, self._static = np.convolve(model, self._observer), model.sum()
-        self._integral, self._cancel = bool(integral), bool(cancel) and nb > 1
-        # With nk = 0, y depends on this tick's u, so S must leave this tick's y out.
-        self._late = int(nk == 0)
-        delay, s_terms = nk + self._late, na + self._integral
-        degree = self._wanted.size - 1 + (nb - 1) * self._cancel
-        self._r_terms = r_terms = max(delay + nb - 2, degree - s_terms)
-        size = check.whole("the closed loop's order", r_terms + s_terms, 0, MAX_DEGREE)
-
-        # The Sylvester matrix picks from [A, B, 0]. Its first column, for R's 1, goes to the right.
-        self._pick = np.full((size + 1, size + 1), -1)
-        for j in range(r_terms + 1):
-            self._pick[j : j + s_terms + 1, j] = np.arange(s_terms + 1)
-        for j in range(s_terms):
-            self._pick[delay + j : delay + j + nb, 1 + r_terms + j] = s_terms + 1 + np.arange(nb)
-        self._pick, self._target = self._pick[1:], self._padded(self._wanted, size)
-
-        self.R = slice(0, r_terms + self._integral)
-        self.S = slice(self.R.stop, self.R.stop + max(s_terms + self._late, 1))
-        self.T = slice(self.S.stop, self.S.stop + self._observer.size)
-
-    def design(self, theta: Array) -> Array:
-        """Return the gains for θ, or raise `NoDesign`."""
-        values, na = theta.tolist(), self.structure.na
-        A, b = [1.0, *(-value for value in values[:na])], values[na:]
-        scale, static, target = sum(map(abs, b)), self._static, self._target
-        if not (abs(sum(b)) > _SINGULAR * scale and math.isfinite(sum(A))):
-            raise NoDesign("B has no static gain, so y cannot follow a constant r")
-        if self._integral:
-            A = [now - before for now, before in zip([*A, 0.0], [0.0, *A])]
-        if self._cancel:  # as closed-loop poles, the zeros end up in R
-            zeros = np.roots(b)
-            cancelled = np.atleast_1d(np.poly(zeros[np.abs(zeros) < _STABLE]).real)
-            static *= cancelled.sum()
-            target = self._padded(np.convolve(self._wanted, cancelled), target.size)
-
-        # B is scaled to 1, so that the units of u and y do not decide what is singular.
-        sylvester = np.array([*A, *(value / scale for value in b), 0.0])[self._pick]
-        solution = _solve(sylvester[:, 1:], target - sylvester[:, 0])
-        R, S = solution[: self._r_terms], [value / scale for value in solution[self._r_terms :]]
-        if self._integral:
-            R = [now - before for now, before in zip([*R, 0.0], [1.0, *R])]
-        T = [static / sum(b) * value for value in self._observer.tolist()]
-        gains = [*R, *([0.0] * self._late + S or [0.0]), *T]
-        if not sum(map(abs, gains)) < 1e100:
-            raise NoDesign("B is so small that the gains overflow")
-        return np.array(gains)
-
-    @staticmethod
-    def _padded(polynomial: Array, size: int) -> Array:
-        return np.pad(polynomial[1:], (0, size + 1 - polynomial.size))
-
-
-def _solve(matrix: Array, right: Array) -> list[float]:
-    if not right.size:
-        return []
-    # LAPACK itself, since the pivots tell a common factor and this runs at every tick.
-    factors, _, solution, _ = dgesv(matrix, right)
-    if not min(map(abs, factors.diagonal().tolist())) > _SINGULAR:
-        raise NoDesign("A and B have a common factor, whose pole no controller can move")
-    return solution.tolist()
+    na, nb, nk = single_input(na, nb, nk)
+    design = placer(na, nb, nk, poles, observer_poles, integral, cancel_zeros)
+    if np.shape(np.atleast_1d(theta)) not in ((na + nb,), (na + nb + 1,)):
+        raise ValueError(f"theta must have shape ({na + nb},), not {np.shape(theta)}")
+    machine = Machine(design, "pole placement")
+    outcome = machine.call("design", parameters("theta", check.finite("theta", theta), na + nb))
+    if outcome != DESIGNED:
+        raise ValueError(_REASONS[outcome])
+    return RST(machine.part.R.copy(), machine.part.S.copy(), machine.part.T.copy())
 
 
 def _monic(name: str, roots: Any) -> Array:

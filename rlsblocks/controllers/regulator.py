@@ -2,54 +2,104 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rlsblocks._checks import Array
-from rlsblocks.controllers.placement import NoDesign, Placer
+from rlsblocks.controllers.base import Controller, known
+from rlsblocks.controllers.placement import DESIGNED, Placer, placer
+from rlsblocks.engine.machine import Machine
+from rlsblocks.engine.parts import Part
+from rlsblocks.engine.polynomials import total
+from rlsblocks.engine.vectors import LARGEST, assign, clip, dot, push
 
-# An unstable loop is held here, where its signals are still finite and the diagram runs on.
-_LARGEST = 1e100
+
+@dataclass
+class Regulator(Part):
+    low: float
+    high: float
+    u: float
+    bias: float  # cancels the plant's offset
+    usable: bool
+    designed: bool  # whether any θ has been usable
+    R: Array
+    S: Array
+    T: Array
+    past_u: Array
+    past_y: Array
+    past_r: Array
+    placer: Placer
+
+    def update(self, r: float, y: float, theta: Array) -> float:
+        design = self.placer
+        self.usable = design.design(theta) == DESIGNED
+        if self.usable:
+            assign(self.R, design.R)
+            assign(self.S, design.S)
+            assign(self.T, design.T)
+            n = design.na + design.B.size
+            offset = theta[n] if theta.size > n and not design.integral else 0.0
+            self.bias, self.designed = -total(self.R) * offset / total(theta[design.na : n]), True
+        push(self.past_r, known(r, self.past_r[0]))
+        push(self.past_y, known(y, self.past_y[0]))
+        wanted = dot(self.T, self.past_r) - dot(self.S, self.past_y) - dot(self.R[1:], self.past_u)
+        # An unstable loop is held where its signals are still finite, so that a diagram runs on.
+        low, high = max(self.low, -LARGEST), min(self.high, LARGEST)
+        self.u = clip(wanted + self.bias, low, high)
+        if self.u == 0.0 and not self.designed:  # the limits bar u = r, so try −r
+            self.u = clip(-wanted, low, high)
+        push(self.past_u, self.u)  # keeping the limited u is what prevents windup
+        return self.u
 
 
-class Regulator:
-    """Its state is [usable, gains, past u, past y, past r], each past newest first."""
+class PolePlacement(Controller):
+    """R(q)·u = T(q)·r − S(q)·y, designed from θ at each tick as in `pole_placement`.
 
-    def __init__(self, placer: Placer, limits: tuple[float, float]) -> None:
-        self._placer = placer
-        self._low, self._high = max(limits[0], -_LARGEST), min(limits[1], _LARGEST)
-        R, S, T = placer.R, placer.S, placer.T
-        self.gains = slice(1, 1 + T.stop)
-        self._past = slice(self.gains.stop, None)
-        self._signs = np.where(np.arange(T.stop) < T.start, -1.0, 1.0)
-        # Where this sample's y and r go, among the signals that the gains multiply.
-        self._y, self._r, self._keeps_u = S.start, T.start, R.stop > 0
-        self.initial = np.zeros(1 + 2 * T.stop)
-        self.initial[1 + T.start] = 1.0  # u = r, until there is a design
-        self._designed: tuple[bytes, Array | None] = (b"", None)
+    While θ gives no design it keeps its last gains. Before the first design, u = r. If θ ends in
+    an offset term, u cancels it.
 
-    def step(self, x: Array, r: float, y: float, theta: Array) -> tuple[float, Array]:
-        """Return u and the next state."""
-        following, gains = x.copy(), self._design(theta)
-        following[0] = gains is not None
-        if gains is not None:
-            following[self.gains] = gains
-        signals = following[self._past]
-        signals[self._y], signals[self._r] = y, r
-        wanted = float((following[self.gains] * self._signs).dot(signals))
-        u = min(max(wanted, self._low), self._high)
-        if u == 0.0 and gains is None and not x[1 : 1 + self._r].any():
-            u = min(max(-wanted, self._low), self._high)  # the limits bar u = r, so try −r
-        # Keeping the limited u, and not the wanted one, is what prevents windup.
-        signals[1:] = signals[:-1]
-        if self._keeps_u:
-            signals[0] = u
-        return u, following
+    Parameters
+    ----------
+    na, nb, nk : int
+        The plant's orders and delay.
+    poles : array_like, optional
+        The closed-loop poles in the z-plane; complex ones in pairs. Poles not given lie at 0.
+    limits : (float, float), optional
+        The least and the greatest u.
+    observer_poles : array_like, optional
+        Further poles, which r does not excite.
+    integral : bool
+        Whether to add integral action.
+    cancel_zeros : bool
+        Whether to cancel the plant's stable zeros.
+    """
 
-    def _design(self, theta: Array) -> Array | None:
-        key = theta.tobytes()
-        if key != self._designed[0]:
-            try:
-                self._designed = key, self._placer.design(theta)
-            except NoDesign:
-                self._designed = key, None
-        return self._designed[1]
+    def __init__(
+        self,
+        na: int = 2,
+        nb: int = 2,
+        nk: int = 1,
+        poles: ArrayLike | None = None,
+        limits: Any = None,
+        *,
+        observer_poles: ArrayLike | None = None,
+        integral: bool = False,
+        cancel_zeros: bool = False,
+    ) -> None:
+        super().__init__(na, nb, nk, limits)
+        self.poles, self.observer_poles = poles, observer_poles
+        self.integral, self.cancel_zeros = bool(integral), bool(cancel_zeros)
+        design = placer(self.na, self.nb, self.nk, poles, observer_poles, integral, cancel_zeros)
+        gains = np.eye(1, design.R.size)[0], design.S, np.eye(1, design.T.size)[0]
+        past = design.R[1:], design.S, design.T
+        start = *self.limits, clip(0.0, *self.limits), 0.0, False, False
+        self._machine = Machine(Regulator(*start, *gains, *past, design), "PolePlacement")
+
+    @property
+    def gains(self) -> Array:
+        """R without its leading 1, then S, then T."""
+        part = self._machine.part
+        return np.concatenate((part.R[1:], part.S, part.T))

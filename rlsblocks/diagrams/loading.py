@@ -14,7 +14,7 @@ from typing import Any
 from rlsblocks import _checks as check
 from rlsblocks.blocks import _host as host
 from rlsblocks.blocks._simulator import simulator
-from rlsblocks.diagrams.settings import MAX_PORTS, plain_settings
+from rlsblocks.diagrams.settings import MAX_PORTS, plain_settings, refuse_text_for_numbers
 from rlsblocks.logs.decoding import unicode_text
 from rlsblocks.logs.log import printable
 from rlsblocks.logs.reading import read_bytes
@@ -22,7 +22,7 @@ from rlsblocks.logs.reading import read_bytes
 MAX_BYTES = 64 << 20
 MAX_BLOCKS = 2000
 _MAX_NESTING = 8
-_NEED_PYTHON = {"FUNCTION", "ANIMATION"}
+NEED_PYTHON = {"FUNCTION", "ANIMATION"}
 
 
 def load_diagram(path: str | os.PathLike[str], sim: Any = None) -> Any:
@@ -41,6 +41,13 @@ def load_diagram(path: str | os.PathLike[str], sim: Any = None) -> Any:
 def load(path: Path, sim: Any) -> tuple[Any, Any]:
     """Return the diagram, and the duration saved with it."""
     return _Loader(sim).load(path, 0)
+
+
+def trial_block(entry: dict[str, Any], folder: Path) -> Any:
+    """The block that a saved entry would give, or the ValueError that loading it would."""
+    sim = simulator()
+    with _place(f"this {entry['block_type']}"), contextlib.redirect_stdout(None):
+        return _Loader(sim).block(sim.blockdiagram(), entry, folder, 0)
 
 
 def read_saved(path: Path) -> dict[str, Any]:
@@ -76,14 +83,14 @@ class _Loader:
                 title = entry.get("title") if isinstance(entry, dict) else None
                 label = f"block {printable(str(title))!r}" if title else f"block {number}"
                 with _place(label):
-                    wiring.add(label, entry, self._block(bd, entry, path.parent, depth))
+                    wiring.add(label, entry, self.block(bd, entry, path.parent, depth))
             for number, wire in enumerate(saved["wires"], 1):
                 with _place(f"wire {number}"):
                     wiring.join(wire["start_socket"], wire["end_socket"])
             wiring.connect(bd)
             return bd, saved.get("simulation_time")
 
-    def _block(self, bd: Any, entry: dict[str, Any], folder: Path, depth: int) -> Any:
+    def block(self, bd: Any, entry: dict[str, Any], folder: Path, depth: int) -> Any:
         kind = str(entry["block_type"]).upper()
         if kind in ("CONNECTOR", "MAIN"):
             return None
@@ -93,10 +100,12 @@ class _Loader:
                 f"did you mean {close[0]}?" if close else "only bdsim's blocks and ours are loaded"
             )
             raise ValueError(f"the type {kind!r:.60} is unknown; {cure}")
-        if kind in _NEED_PYTHON:
+        if kind in NEED_PYTHON:
             raise ValueError(f"a {kind} runs Python code; build this diagram in Python")
         settings = plain_settings(entry["parameters"])
         make = self._sim._resolve_block_class(kind)
+        if kind not in host.ours():
+            refuse_text_for_numbers(make, settings)
         if "clock" in inspect.signature(make).parameters:
             settings["clock"] = host.find_clock(settings.get("clock"), bd)
         if kind == "SCOPE":

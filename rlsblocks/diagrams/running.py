@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,14 +12,16 @@ import numpy as np
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks.blocks._simulator import record, simulator
+from rlsblocks.blocks._recording import record, wires_into
+from rlsblocks.blocks._simulator import simulator
 from rlsblocks.diagrams.loading import load
 from rlsblocks.logs.log import printable
-from rlsblocks.reports.figures import drawing
+from rlsblocks.reports.figures import drawing, show_windows
 from rlsblocks.reports.tables import rows_of, write_csv
 
+_MOST_WINDOWS = 16
 MAX_TICKS = 5_000_000
-MAX_STORED = 500_000_000  # bdsim keeps every tick's whole state
+MAX_STORED = 500_000_000  # bdsim keeps the state of its own blocks at every tick
 
 
 class Display(NamedTuple):
@@ -35,7 +38,9 @@ def run_saved(
     bd, saved = load(path, simulator())
     try:
         seconds = _duration(saved if duration is None else duration)
-        bd.compile()
+        with warnings.catch_warnings():  # `record` compiles again, and gives them
+            warnings.simplefilter("ignore")
+            bd.compile()
         _check_length(bd, seconds)
         shown = _shown(bd)
         ports = {
@@ -55,19 +60,28 @@ def save(t: Array, displays: list[Display], folder: Path) -> list[Path]:
     names = [f"{display.title}: {name}" for display in displays for name in display.names]
     paths = [folder / "signals.csv"]
     write_csv(paths[0], ["t", *names], rows_of(np.column_stack([t, *(d.values for d in displays)])))
-    for number, (title, labels, values) in enumerate(displays, 1):
-        paths.append(
-            folder / f"{number}_{re.sub(r'[^A-Za-z0-9]+', '_', title)[:40].strip('_')}.png"
-        )
-        with drawing(paths[-1], (10, 5), font=13) as figure:
-            axes = figure.subplots()
-            lines = axes.plot(t, values)
-            axes.set(title=title[:80], xlabel="time (s)")
-            _leave_out_spikes(axes, values)
-            figure.legend(
-                lines[:12], [label[:30] for label in labels[:12]], loc="outside right upper"
-            )
+    for number, display in enumerate(displays, 1):
+        name = re.sub(r"[^A-Za-z0-9]+", "_", display.title)[:40].strip("_")
+        paths.append(folder / f"{number}_{name}.png")
+        _draw(t, display, paths[-1])
     return paths
+
+
+def show(t: Array, displays: list[Display]) -> None:
+    """Open a window for each scope, and wait until they are closed."""
+    for display in displays[:_MOST_WINDOWS]:
+        _draw(t, display, None)
+    show_windows()
+
+
+def _draw(t: Array, display: Display, path: Path | None) -> None:
+    title, labels, values = display
+    with drawing(path, (10, 5), font=13, window=None if path else title[:80]) as figure:
+        axes = figure.subplots()
+        lines = axes.plot(t, values)
+        axes.set(title=title[:80], xlabel="time (s)")
+        _leave_out_spikes(axes, values)
+        figure.legend(lines[:12], [label[:30] for label in labels[:12]], loc="outside right upper")
 
 
 def _duration(given: Any) -> float:
@@ -94,12 +108,8 @@ def _shown(bd: Any) -> list[tuple[Any, list[Any]]]:
     """Each scope or watch with the ports that feed it. Without any, every block's outputs."""
     sinks = [b for b in bd.blocklist if b.blockclass == "graphics" or b.type == "watch"]
     if sinks:
-        return [(sink, [wire.start for wire in _wires_into(bd, sink)]) for sink in sinks]
+        return [(sink, [wire.start for wire in wires_into(bd, sink)]) for sink in sinks]
     return [(block, [block[i] for i in range(block.nout)]) for block in bd.blocklist if block.nout]
-
-
-def _wires_into(bd: Any, block: Any) -> list[Any]:
-    return sorted((w for w in bd.wirelist if w.end.block is block), key=lambda w: w.end.port)
 
 
 def _display(block: Any, ports: list[Any], signals: list[Array]) -> Display:

@@ -16,25 +16,25 @@ def weights(factor: Array) -> Array:
 
 def scalar_factor(gain: Array, n: int) -> Array:
     """The factor of P = gain·I, for laws that have a step size in place of a covariance."""
-    return np.eye(n) / gain[..., None]
+    return np.eye(n) / np.asarray(gain)[..., None, None]
 
 
 def covariance(factor: Array) -> Array:
-    root = _inverse_root(factor)
+    root = inverse_root(factor)
     return np.clip(root @ root.swapaxes(-1, -2), -CEILING, CEILING)
 
 
 def variances(factor: Array) -> Array:
     """The diagonal of the covariance."""
-    return np.minimum((_inverse_root(factor) ** 2).sum(axis=-1), CEILING)
+    return np.minimum((inverse_root(factor) ** 2).sum(axis=-1), CEILING)
 
 
 def cov_max(factor: Array) -> Array:
-    return np.minimum(_squared_norm(_inverse_root(factor)), CEILING)
+    return np.minimum(_squared_norm(inverse_root(factor)), CEILING)
 
 
 def cov_min(factor: Array) -> Array:
-    root = np.sqrt(weights(factor))[..., None] * _unit_triangle(factor)
+    root = np.sqrt(weights(factor))[..., None] * unit_triangle(factor)
     return 1.0 / np.maximum(_squared_norm(root), 1.0 / CEILING)
 
 
@@ -57,18 +57,18 @@ def standard_errors(factor: Array, squares: Array, freedom: Array) -> Array:
     return np.where(known, np.sqrt(noise[..., None] * spread), CEILING)
 
 
-def _unit_triangle(factor: Array) -> Array:
+def unit_triangle(factor: Array) -> Array:
     n = factor.shape[-2]
     unit = np.triu(factor[..., :n], 1)
     unit.reshape(*unit.shape[:-2], -1)[..., :: n + 1] = 1.0
     return unit
 
 
-def _inverse_root(factor: Array) -> Array:
+def inverse_root(factor: Array) -> Array:
     """C with P = CCᵀ, kept small enough to square."""
     with np.errstate(over="ignore", invalid="ignore"):
         scale = np.sqrt(np.maximum(weights(factor), 0.25 / CEILING))
-        root = np.linalg.inv(_unit_triangle(factor)) / scale[..., None, :]
+        root = np.linalg.inv(unit_triangle(factor)) / scale[..., None, :]
     return np.fmax(np.fmin(root, CEILING), -CEILING)
 
 

@@ -8,68 +8,31 @@ A weight of zero is an *empty pivot*: a direction that no data have reached. A *
 
 from __future__ import annotations
 
-import numpy as np
+import math
 
 from rlsblocks._checks import Array
-from rlsblocks.engine.jit import inlined, kernel, summing
+from rlsblocks.engine.parts import Threshold
+from rlsblocks.engine.vectors import FAINTEST, add, assign, clear, dot, fill
 
-# A row opens an empty pivot only with this share of its column's energy: (1e-11)² is far above
+# A row opens an empty pivot only with this share of its column's energy: its root is far above
 # rounding, and below anything that a measurement resolves.
-NEW_DIRECTION = 1e-22
-NO_NEW_DIRECTION = np.inf
-# Forgetting stops here, short of underflow.
-FAINTEST = 1e-200
+NEW_DIRECTION = Threshold(1e-22, single=1e-10)
+NO_NEW_DIRECTION = math.inf
+# An empty pivot is inverted as if it held this share of its column's energy.
+_NEARLY_EMPTY = Threshold(1e-12, single=1e-5)
 
 
-@summing
-def dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(a.size):
-        total += a[i] * b[i]
-    return total
-
-
-@inlined
-def assign(target: Array, source: Array, scale: float = 1.0) -> None:
-    """target ← scale·source. (Slice assignment would allocate.)"""
-    for i in range(target.size):
-        target[i] = scale * source[i]
-
-
-@inlined
-def add(target: Array, source: Array, scale: float) -> None:
-    """target ← target + scale·source."""
-    for i in range(target.size):
-        target[i] += scale * source[i]
-
-
-@kernel
-def copy(target: Array, source: Array) -> None:
-    for i in range(target.shape[0]):
-        assign(target[i], source[i], 1.0)
-
-
-@inlined
-def clear(matrix: Array) -> None:
-    for i in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            matrix[i, j] = 0.0
-
-
-@inlined
 def rank(factor: Array) -> int:
     count = 0
     for i in range(factor.shape[0]):
-        count += factor[i, i] > 0.0
+        count += int(factor[i, i] > 0.0)
     return count
 
 
-@inlined
 def full_rank(factor: Array) -> bool:
     return rank(factor) == factor.shape[0]
 
 
-@inlined
 def explained(factor: Array, column: int) -> float:
     """The energy of a column that the pivots before it account for."""
     total = 0.0
@@ -78,7 +41,6 @@ def explained(factor: Array, column: int) -> float:
     return total
 
 
-@inlined
 def fade(factor: Array, keep: float) -> None:
     """R ← keep·R."""
     for i in range(factor.shape[0]):
@@ -86,7 +48,6 @@ def fade(factor: Array, keep: float) -> None:
             factor[i, i] = max(keep * factor[i, i], FAINTEST)
 
 
-@kernel
 def absorb(factor: Array, row: Array, weight: float, novelty: float) -> float:
     """R ← R + weight·φφᵀ, by Gentleman's rotations, which need no square root.
 
@@ -117,20 +78,17 @@ def absorb(factor: Array, row: Array, weight: float, novelty: float) -> float:
     return weight
 
 
-@inlined
 def pivot_row(factor: Array, i: int, row: Array) -> None:
     """Write row i of [U z] into `row`."""
     for j in range(row.size):
-        row[j] = factor[i, j] if j > i else 1.0 * (j == i)
+        row[j] = factor[i, j] if j > i else int(j == i)
 
 
-@inlined
 def along_pivot(factor: Array, i: int, vector: Array) -> float:
     """Entry i of U·vector."""
     return vector[i] + dot(factor[i, i + 1 : vector.size], vector[i + 1 :])
 
 
-@kernel
 def energy_along(factor: Array, vector: Array) -> float:
     """vᵀRv."""
     total = 0.0
@@ -140,13 +98,12 @@ def energy_along(factor: Array, vector: Array) -> float:
     return total
 
 
-@kernel
 def release(factor: Array, direction: Array, slack: float, spare: Array) -> None:
     """R ← R − RvvᵀR/(slack + vᵀRv), with R⁻¹ times the right-hand side unchanged.
 
     This is Bierman's update. It only ever scales the weights, so none can turn negative.
     """
-    spare[:] = 0.0
+    fill(spare, 0.0)
     for i in range(direction.size - 1, -1, -1):
         if factor[i, i] == 0.0:
             continue
@@ -163,7 +120,6 @@ def release(factor: Array, direction: Array, slack: float, spare: Array) -> None
         slack = widened
 
 
-@inlined
 def forget_along(factor: Array, phi: Array, mu: float, spare: Array) -> None:
     """R ← R − μ·RφφᵀR/(φᵀRφ): forget the share μ of what is known along φ, and nothing else."""
     if mu > 0.0:
@@ -172,7 +128,6 @@ def forget_along(factor: Array, phi: Array, mu: float, spare: Array) -> None:
             release(factor, phi, slack, spare)
 
 
-@kernel
 def solve(factor: Array, theta: Array) -> None:
     """Solve Uθ = z for each output. An entry whose pivot is empty stays as it is."""
     n = factor.shape[0]
@@ -183,7 +138,6 @@ def solve(factor: Array, theta: Array) -> None:
                 theta[output, i] = factor[i, n + output] - dot(pivot, theta[output, i + 1 :])
 
 
-@kernel
 def expand(factor: Array, dense: Array) -> None:
     """Write out [R, UᵀDz]."""
     n = factor.shape[0]
@@ -203,11 +157,38 @@ def expand(factor: Array, dense: Array) -> None:
             dense[i, j] = dense[j, i]
 
 
-@kernel
 def extend_span(span: Array, phi: Array, spare: Array) -> bool:
     """Add φ to the directions seen so far, and say whether they now fill the space."""
     if full_rank(span):
         return True
-    assign(spare[: phi.size], phi, 1.0)
+    assign(spare[: phi.size], phi)
     absorb(span, spare[: phi.size], 1.0, NEW_DIRECTION)
     return full_rank(span)
+
+
+def certainty(factor: Array, phi: Array, spare: Array) -> float:
+    """1/(1 + φᵀR⁻¹φ), which scales a squared prediction error to the noise. 0 if φ is new."""
+    n, leverage = phi.size, 0.0
+    assign(spare[:n], phi)
+    for i in range(n):
+        lead = spare[i]
+        if factor[i, i] > 0.0:
+            leverage += lead * lead / factor[i, i]
+            add(spare[i + 1 : n], factor[i, i + 1 : n], -lead)
+        elif lead * lead > NEW_DIRECTION * explained(factor, i):
+            return 0.0
+    return 1.0 / (1.0 + leverage)
+
+
+def invert(factor: Array, inverse: Array) -> None:
+    """Write out P = R⁻¹, from UP = D⁻¹U⁻ᵀ, a row at a time from the last."""
+    n = inverse.shape[0]
+    for i in range(n - 1, -1, -1):
+        weight, pivot = factor[i, i], factor[i, i + 1 : n]
+        if weight == 0.0:
+            weight = _NEARLY_EMPTY * explained(factor, i)
+        for j in range(i + 1, n):
+            inverse[i, j] = -dot(pivot, inverse[j, i + 1 :])
+        for j in range(i + 1, n):
+            inverse[j, i] = inverse[i, j]
+        inverse[i, i] = (1.0 / weight if weight > 0.0 else 1.0) - dot(pivot, inverse[i, i + 1 :])

@@ -7,38 +7,45 @@ from __future__ import annotations
 
 from rlsblocks._checks import Array
 from rlsblocks.engine import diagnostics as diagnose
-from rlsblocks.engine.factor import NEW_DIRECTION, absorb, assign, rank
-from rlsblocks.engine.jit import inlined, kernel
+from rlsblocks.engine.factor import NEW_DIRECTION, absorb, explained, rank
+from rlsblocks.engine.parts import Threshold
+from rlsblocks.engine.vectors import FAINTEST, assign
+
+# Squared residuals below this share of the output's are taken for rounding.
+_ROUNDING = Threshold(1e-24, single=1e-11)
 
 
-@kernel
-def include(fit: Array, row: Array, spare: Array) -> float:
-    """Add a row, which is left as it is, and return 1/(1 + φᵀR⁻¹φ)."""
+def include(fit: Array, row: Array, weight: float, spare: Array) -> float:
+    """Add a row, which is left as it is. Return the weight with which its errors count."""
     n = fit.shape[0] - 1
-    assign(spare, row, 1.0)
-    weight = absorb(fit[:n], spare, 1.0, NEW_DIRECTION)
+    assign(spare[: row.size], row)
+    left = absorb(fit[:n], spare[: row.size], weight, NEW_DIRECTION)
     fit[n, 0] += 1.0
-    if weight > 0.0:
+    if left > 0.0:
         for j in range(n, row.size):
-            fit[n, j] += weight * spare[j] * spare[j]
-    return weight
+            fit[n, j] += left * spare[j] * spare[j]
+    return left
 
 
-@inlined
 def count(fit: Array) -> float:
-    return fit[-1, 0]
+    return fit[fit.shape[0] - 1, 0]
 
 
-@inlined
 def squares(fit: Array) -> float:
     """The residual sum of squares of a fit with one output."""
-    return fit[-1, -1]
+    return fit[fit.shape[0] - 1, fit.shape[0] - 1]
 
 
-@inlined
 def freedom(fit: Array) -> float:
     """The degrees of freedom of the residuals."""
-    return count(fit) - rank(fit[:-1])
+    return count(fit) - rank(fit[: fit.shape[0] - 1])
+
+
+def rounding_noise(fit: Array) -> float:
+    """The least noise variance to believe of a fit with one output."""
+    n = fit.shape[0] - 1
+    power = (explained(fit[:n], n) + squares(fit)) / max(count(fit), 1.0)
+    return max(_ROUNDING * power, FAINTEST)
 
 
 def fit_errors(fit: Array) -> Array:

@@ -1,4 +1,4 @@
-"""How the numerical code is compiled: on first use, once, and without the GIL."""
+"""Compiling a part's step with numba, and finding it in numba's cache."""
 
 from __future__ import annotations
 
@@ -6,60 +6,108 @@ import functools
 import hashlib
 import inspect
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import overload_method, register_jitable
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from rlsblocks.engine import lowering, parts, pipelines
+from rlsblocks.engine.parts import Form
 
-# Counting references to array views would cost more than the arithmetic of a small step.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "fastmath": False}
+# No fast-math, so that compiled code and plain Python round alike.
+_OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+_HELPER = _OPTIONS | {"pipeline_class": pipelines.Helper}
 
-
-def kernel(function: Function) -> Function:
-    """Let compiled code call `function`, which may not allocate. From Python it stays Python."""
-    return register_jitable(**_OPTIONS)(function)
-
-
-def inlined(function: Function) -> Function:
-    """Mark a kernel that is small, or takes whole tuples of arrays, as not worth a call."""
-    return register_jitable(**_OPTIONS, forceinline=True)(function)
+# Bound for each step by `Compiled`.
+step: Callable[..., Any]
+open_arguments: Callable[..., Any]
 
 
-def summing(function: Function) -> Function:
-    """Mark a kernel whose sum may be taken in any order, which lets it be vectorised."""
-    return register_jitable(**_OPTIONS | {"fastmath": {"reassoc"}}, forceinline=True)(function)
+def _entry(*arguments: Any) -> Any:
+    return step(*open_arguments(arguments))  # noqa: F821
 
 
-def allocating(function: Function) -> Function:
-    """Mark a kernel that makes arrays, as LAPACK calls do. It must not return one."""
-    return register_jitable(**_OPTIONS | {"_nrt": True})(function)
+class Compiled:
+    """One step of one form of part. Its `function` takes (flat, table, *arguments)."""
+
+    def __init__(self, form: Form, method: str) -> None:
+        self._step = getattr(form.kind, method)
+        self._form, self._functions = form, _reachable(self._step, form)
+        # A closure or a function argument would miss numba's cache in every new process; a copy
+        # with its own globals does not. numba watches only this file for edits, so the copy's name
+        # carries a digest of all that it may call.
+        namespace = globals() | {"step": self._step, "open_arguments": lowering.opener(form)}
+        entry = types.FunctionType(_entry.__code__, namespace)
+        self._name = entry.__qualname__ = f"{method}_{self._digest()}"
+        options = _OPTIONS | {"nogil": True, "pipeline_class": pipelines.Entry}
+        try:
+            self.function = numba.njit(entry, cache=True, **options)
+        except RuntimeError:  # no folder can be written, so each process compiles for itself
+            self.function = numba.njit(entry, **options)
+
+    @property
+    def possible(self) -> bool:
+        return not numba.config.DISABLE_JIT  # type: ignore[attr-defined, unused-ignore]
+
+    @property
+    def cached(self) -> bool:
+        folder = self.function.stats.cache_path
+        return folder is not None and any(Path(folder).glob(f"*{self._name}*.nbi"))
+
+    def build(self, *arguments: Any) -> None:
+        """Compile for arguments like these, or load from the cache."""
+        _teach_function(self._step)
+        for function in self._functions:
+            if function.__qualname__ == function.__name__:
+                _teach_function(function)
+            for kind in _kinds(self._form):
+                if getattr(kind, function.__name__, None) is function:
+                    _teach_method(kind, function.__name__)
+        self.function.compile((numba.typeof(arguments),))
+
+    def _digest(self) -> str:
+        files = {inspect.getfile(item) for item in [*self._functions, lowering, parts, pipelines]}
+        digest = hashlib.sha256(repr((self._form, numba.__version__)).encode())
+        digest.update(repr(Path(__file__).stat().st_mtime).encode())
+        for file in sorted(files):
+            digest.update(Path(file).read_bytes() if Path(file).is_file() else b"")
+        for function in self._functions:  # constants may come from files with no function here
+            used = [function.__globals__.get(name) for name in function.__code__.co_names]
+            digest.update(repr([x for x in used if isinstance(x, int | float)]).encode())
+            digest.update(function.__code__.co_code)
+        return digest.hexdigest()[:12]
 
 
-def entry_point(function: Function, name: str, **bindings: Any) -> Function:
-    """Compile `function` for calls from Python, with `bindings` among its globals.
+def _reachable(start: Any, form: Form) -> list[Any]:
+    """The functions that `start` may call, and the methods of any part within `form`."""
+    kinds, found = list(_kinds(form)), [start]
+    for function in found:
+        for name in function.__code__.co_names:
+            homes = [function.__globals__.get(name), *(getattr(kind, name, None) for kind in kinds)]
+            found += dict.fromkeys(f for f in homes if inspect.isfunction(f) and f not in found)
+    return found
 
-    A closure or a function argument would miss numba's cache in every new process; a copy with
-    its own globals does not. numba watches only the entry point's own file for edits, so the
-    copy's name carries a digest of the files that it may call into.
-    """
-    namespace = {**function.__globals__, **bindings}
-    copy = types.FunctionType(function.__code__, namespace, name)
-    files = [inspect.getfile(part) for part in bindings.values()]
-    sources = b"".join(Path(file).read_bytes() for file in files if Path(file).is_file())
-    copy.__qualname__ = f"{name}_{hashlib.sha256(_shared_sources() + sources).hexdigest()[:12]}"
-    try:
-        return numba.njit(copy, cache=True, nogil=True, **_OPTIONS)
-    except RuntimeError:  # no folder can be written, so each process compiles for itself
-        return numba.njit(copy, nogil=True, **_OPTIONS)
+
+def _kinds(form: Form) -> Iterator[type]:
+    yield form.kind
+    for _, inner in form.fields:
+        if isinstance(inner, Form):
+            yield from _kinds(inner)
 
 
 @functools.cache
-def _shared_sources() -> bytes:
-    here = Path(__file__)
-    return b"".join(
-        file.read_bytes() for file in [here, *sorted(here.parents[1].glob("e*/**/*.py"))]
-    )
+def _teach_function(function: Any) -> None:
+    register_jitable(**_HELPER)(function)
+
+
+@functools.cache
+def _teach_method(kind: type, name: str) -> None:
+    method = getattr(kind, name)
+
+    def resolve(*arguments: Any) -> Any:
+        return method
+
+    vars(resolve)["__signature__"] = inspect.signature(method)  # numba passes arguments by this
+    overload_method(lowering.family(kind), name, jit_options=_HELPER, strict=False)(resolve)

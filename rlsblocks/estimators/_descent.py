@@ -1,4 +1,4 @@
-"""What the two concurrent-learning laws share: a gradient step on the sample and on Ωθ = M."""
+"""What the concurrent-learning laws share: a gradient step on the sample and on Ωθ = M."""
 
 from __future__ import annotations
 
@@ -8,12 +8,11 @@ import numpy as np
 
 from rlsblocks._checks import Array
 from rlsblocks.engine import diagnostics as diagnose
-from rlsblocks.engine.factor import dot
-from rlsblocks.engine.jit import inlined
+from rlsblocks.engine.vectors import dot
 from rlsblocks.estimators.base import Estimator
+from rlsblocks.estimators.tracker import Law
 
 
-@inlined
 def descend(change: Array, row: Array, memory: Array, largest: float) -> float:
     """change ← η[φe/m² − (Ωθ̂ − M)], and return η, which is half the stability bound.
 
@@ -28,14 +27,25 @@ def descend(change: Array, row: Array, memory: Array, largest: float) -> float:
     return gain
 
 
+def dense_part(memory: Array) -> Array:
+    """A copy of Ω that LAPACK can take. Only the concurrent-learning laws allocate."""
+    n = memory.shape[0]
+    omega = np.empty((n, n))
+    for i in range(n):
+        for j in range(n):
+            omega[i, j] = memory[i, j]
+    return omega
+
+
 class DescentEstimator(Estimator):
     """A law whose state has the factor `omega` and the step size `gain`, which stands for P."""
 
-    def _information(self, state: Any) -> Array:
-        return diagnose.scalar_factor(state.gain, self.n)
+    def _information(self, law: Any) -> Array:
+        return diagnose.scalar_factor(law.gain, self.n)
 
-    def _excitation(self, state: Any) -> Array:
-        return diagnose.least_eigenvalue(state.omega)
+    def _excitation(self, law: Any) -> Array:
+        return diagnose.least_eigenvalue(law.omega)
 
-    def _first_gain(self) -> Array:
-        return np.array([diagnose.CEILING])
+    def _descend(self, law: Law) -> None:
+        self._refuse_refit()
+        self._start(law)

@@ -14,33 +14,27 @@ from rlsblocks.engine.factor import (
     NO_NEW_DIRECTION,
     absorb,
     along_pivot,
-    assign,
-    copy,
-    dot,
     forget_along,
     full_rank,
     rank,
 )
-from rlsblocks.engine.jit import inlined, kernel
-from rlsblocks.estimators.tracker import Sample
+from rlsblocks.engine.vectors import assign, copy, dot, scale
 
 # A φ this far below every earlier one would forget the share μ and add nothing in its place.
 NEGLIGIBLE = 1e-6
 
 
-@inlined
-def normalise(sample: Sample, theta: Array) -> None:
-    """Turn the sample's row into [φ, y − φᵀθ̂]/m, with m² = 1 + φᵀφ."""
-    phi, row = sample.phi, sample.row
-    for output in range(sample.y.size):
+def normalise(row: Array, theta: Array) -> None:
+    """Turn a row [φ, y] into [φ, y − φᵀθ̂]/m, with m² = 1 + φᵀφ."""
+    phi = row[: theta.shape[1]]
+    for output in range(theta.shape[0]):
         row[phi.size + output] -= dot(phi, theta[output])
-    assign(row, row, 1.0 / math.sqrt(1.0 + dot(phi, phi)))
+    scale(row, 1.0 / math.sqrt(1.0 + dot(phi, phi)))
 
 
-@inlined
 def remember(omega: Array, peaks: Array, row: Array, mu: float, scratch: Array) -> None:
     """One pass of Algorithm 1. `scratch` has one row more than Ω."""
-    phi, spare = row[: peaks.size], scratch[-1]
+    phi, spare = row[: peaks.size], scratch[peaks.size]
     if _negligible(peaks, phi) and mu > 0.0:
         return
     if widens_span(omega, row, scratch):
@@ -50,19 +44,17 @@ def remember(omega: Array, peaks: Array, row: Array, mu: float, scratch: Array) 
         absorb(omega, row, 1.0, NO_NEW_DIRECTION)
 
 
-@kernel
 def widens_span(omega: Array, row: Array, scratch: Array) -> bool:
     """Whether rank(Ω + φφᵀ) > rank(Ω)."""
     if full_rank(omega):
         return False
-    trial, spare = scratch[:-1], scratch[-1]
+    trial, spare = scratch[: omega.shape[0]], scratch[omega.shape[0]]
     copy(trial, omega)
-    assign(spare, row, 1.0)
+    assign(spare, row)
     absorb(trial, spare, 1.0, NEW_DIRECTION)
     return rank(trial) > rank(omega)
 
 
-@kernel
 def move(theta: Array, change: Array, omega: Array) -> None:
     """θ̂ ← θ̂ + change, and M − Ωθ̂ with it."""
     n = omega.shape[0]
@@ -77,7 +69,6 @@ def move(theta: Array, change: Array, omega: Array) -> None:
                 omega[i, n + output] -= along_pivot(omega, i, made)
 
 
-@inlined
 def _negligible(peaks: Array, phi: Array) -> bool:
     """Compare entry by entry, so that the units of each do not matter."""
     small = True

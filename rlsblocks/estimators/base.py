@@ -1,39 +1,24 @@
-"""What every estimator can do. A law adds its step, its settings and its first state."""
+"""What every estimator of y = φᵀθ can do. A law adds its step, its settings and its state."""
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, ClassVar, TypedDict
+from typing import Any, ClassVar, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks.engine import diagnostics as diagnose
+from rlsblocks.estimators.bounds import Refit, first_and_bounds
+from rlsblocks.estimators.recording import Recording
 from rlsblocks.estimators.status import Status
 from rlsblocks.estimators.trace import Trace
-from rlsblocks.estimators.tracker import DISABLE, RESET, Engine, Step
+from rlsblocks.estimators.tracker import DISABLED, Law, Tracker
+from rlsblocks.systems.structure import MAX_PARAMETERS
 
-if TYPE_CHECKING:
-    from typing_extensions import Self
-
-MAX_PARAMETERS = 512
 MAX_OUTPUTS = 256
-# `run` works through this many numbers at a time, which bounds its memory and lets Ctrl-C in.
-_CHUNK = 1 << 17
-# Contiguous, aligned, writeable and no subclass: any other array would compile the law again.
-_COMPILED_FOR: Any = ("C", "A", "W", "E")
-
-_OF_COVARIANCE = {
-    "covariance": diagnose.covariance,
-    "cov_min": diagnose.cov_min,
-    "cov_max": diagnose.cov_max,
-    "cov_cond": diagnose.cov_cond,
-}
-_COUNTS = {"status": np.int8, "skipped_count": np.int64, "last_switch": np.int64}
-GAIN_DIAGNOSTICS = ("status", "skipped_count", *_OF_COVARIANCE)
+_FLOAT = np.dtype(float)
 
 
 class Options(TypedDict, total=False):
@@ -44,9 +29,10 @@ class Options(TypedDict, total=False):
     upper: ArrayLike | None
     dead_zone: float
     outputs: int
+    bounds: str
 
 
-class Estimator:
+class Estimator(Recording):
     """An online estimate of θ in y = φᵀθ. Make one of the subclasses.
 
     Parameters
@@ -56,15 +42,18 @@ class Estimator:
     theta0 : array_like, optional
         The first estimate. By default zero, or the nearest point within the bounds.
     lower, upper : array_like, optional
-        Bounds on θ̂: one number, or one for each parameter. The law runs unbounded and its
-        estimate is clipped, so bounds that hold the true θ never slow convergence.
+        Bounds on θ̂: one number, or one for each parameter. The law runs unbounded, so bounds
+        that hold the true θ never slow convergence.
     dead_zone : float
         A sample with ‖φ‖ below this is skipped.
     outputs : int
         How many outputs share φ. With more than one, θ̂ has a row for each.
+    bounds : {"clip", "fit"}
+        "clip" cuts each parameter off by itself. "fit" gives the best fit within the bounds, in
+        which the other parameters make up for one that is held.
     """
 
-    available_diagnostics: ClassVar[tuple[str, ...]] = ("excitation", *GAIN_DIAGNOSTICS)
+    _label: ClassVar[str]  # the law's name on the command line
 
     def __init__(
         self,
@@ -75,38 +64,56 @@ class Estimator:
         upper: ArrayLike | None = None,
         dead_zone: float = 0.0,
         outputs: int = 1,
+        bounds: str = "clip",
     ) -> None:
         self.n = check.whole("n", n, 1, MAX_PARAMETERS)
         self.outputs = check.whole("outputs", outputs, 1, MAX_OUTPUTS)
         self.dead_zone = check.real("dead_zone", dead_zone, "[0, inf)")
         self._shape = (self.n,) if self.outputs == 1 else (self.outputs, self.n)
-        low, high = self._each("lower", lower, -np.inf), self._each("upper", upper, np.inf)
-        if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
-            raise ValueError("lower must not exceed upper; use -inf or inf for no bound, not NaN")
-        start = check.finite("theta0", self._each("theta0", theta0, 0.0))
-        self._bounds = np.array([low, high])
-        self._theta0 = np.clip(start, low, high)
-        if theta0 is not None and (self._theta0 != start).any():
-            raise ValueError("theta0 must lie between lower and upper")
+        self._theta0, self._bounds = first_and_bounds(self._shape, theta0, lower, upper, bounds)
 
     def update(
-        self, phi: ArrayLike, y: ArrayLike, *, enable: bool = True, reset: bool = False
+        self,
+        phi: ArrayLike,
+        y: ArrayLike,
+        *,
+        enable: bool = True,
+        reset: bool = False,
+        weights: ArrayLike | None = None,
     ) -> Array:
-        """Take one sample, and return the estimate that includes it.
+        """Take one tick's sample, and return the estimate that includes it.
 
         Parameters
         ----------
-        phi : array_like, shape (n,)
+        phi : array_like, shape (n,), or (m, n) for m equations at this tick
             The regressor.
-        y : float, or array_like with one entry an output
+        y : float, or array_like with one entry an equation, an output, or both
             The output that `phi` predicts.
         enable : bool
             If false, the sample is passed over.
         reset : bool
             If true, the law starts afresh with this sample. The counts run on.
+        weights : float, or array_like with one entry an equation
+            How much each squared error counts. It is the same as scaling φ and y by the root.
         """
-        flags = (0 if enable else DISABLE) | (RESET if reset else 0)
-        return self._engine.advance(self._x, phi, y, flags)
+        room, phi_row, y_row, scale, theta = single = self._single or self._prepare_single()
+        # The usual arguments skip the general checks, which would take longer than the step.
+        usual = type(phi) is np.ndarray and phi.dtype is _FLOAT and phi.shape == phi_row.shape
+        if usual and isinstance(y, float) and weights is None and self.outputs == 1:
+            phi_row[...] = phi
+            y_row[0] = y
+            scale[0] = 1.0 if enable else DISABLED
+        else:
+            room = self._tick(phi, y, weights, enable)
+            theta = room[2].reshape(self._shape)
+        if reset:
+            self._restart()
+        fast = self._machine.fast
+        fast["run"](*room) if fast else self._machine.call("run", *room)
+        if room is not single[0]:
+            errors = room[3][0]
+            single[0][3][0, 0] = errors[abs(errors).argmax(axis=0), range(self.outputs)]
+        return theta.copy()
 
     def run(
         self,
@@ -116,135 +123,83 @@ class Estimator:
         *,
         enable: ArrayLike = True,
         reset: ArrayLike = False,
+        weights: ArrayLike | None = None,
     ) -> Trace:
-        """Take a record, going on from the present state. Releases the GIL.
+        """Take a record, going on from the present state. Once compiled, it releases the GIL.
 
         Parameters
         ----------
-        Phi : array_like, shape (N, n)
+        Phi : array_like, shape (N, n), or (N, m, n) for m equations a tick
             One regressor a row.
-        Y : array_like, shape (N,) or (N, outputs)
+        Y : array_like, shape (N,) or (N, m), with a last axis for several outputs
             The outputs that the rows of `Phi` predict.
         diagnostics : list of str, optional
             What else to record at each sample, from `available_diagnostics`.
         enable, reset : array_like of bool, shape (N,)
             As in `update`, for each sample.
+        weights : array_like, shape (N,) or (N, m), optional
+            As in `update`, for each sample.
         """
-        names = check.some_of("diagnostics", diagnostics, self.available_diagnostics)
-        rows, measured = _table("Phi", Phi, self.n), _table("Y", Y, self.outputs)
-        total = len(rows)
-        if len(measured) != total:
-            raise ValueError(f"Phi has {total} rows and Y {len(measured)}; give one y for each φ")
-        enabled, restarted = _mask("enable", enable, total), _mask("reset", reset, total)
-        thetas, errors = np.empty((total, self.outputs, self.n)), np.empty((total, self.outputs))
-        empty = {name: self._diagnose(name, self._x) for name in names}
-        extra = {name: np.empty((total, *v.shape), v.dtype) for name, v in empty.items()}
-        chunk = max(1, min(total, _CHUNK // (self._x.size if names else self.n)))
-        snapshots = np.empty((chunk if names else 0, self._x.size))
-        skipped, switches, start = self.skipped, [], 0
-        while start < total:
-            part = slice(start, start + chunk)
-            disabled, resets = enabled[part] == 0, restarted[part] != 0
-            flags = disabled * np.uint8(DISABLE) | resets * np.uint8(RESET)
-            data = [np.require(table[part], float, _COMPILED_FOR) for table in (rows, measured)]
-            taken = self._engine.advance_many(
-                self._x, *data, flags, thetas[part], errors[part], snapshots
+        rows = check.numeric("Phi", Phi)
+        several = rows.shape[1:2] if rows.ndim == 3 and rows.shape[2] == self.n else ()
+        if several:
+            measured = self._outputs_for(rows.shape[:2], Y)
+        else:
+            rows, measured = table("Phi", rows, self.n), table("Y", Y, self.outputs)
+            if len(measured) != len(rows):
+                raise ValueError(
+                    f"Phi has {len(rows)} rows and Y {len(measured)}; give one y for each φ"
+                )
+        shares = None if weights is None else _weights(weights, rows.shape[:2])
+        shape = (*several, *self._shape[:-1])
+        return self._record([rows, measured], shares, diagnostics, enable, reset, shape)
+
+    def _start(self, law: Law) -> None:
+        """Finish construction."""
+        start, bounds = self._theta0, self._bounds
+        tracker = Tracker(0.0, 0.0, Status.NOT_EXCITED, start, self.dead_zone, start, bounds, law)
+        self._record_with(tracker, self.n + self.outputs)
+
+    def _refuse_refit(self) -> None:
+        if isinstance(self._bounds, Refit):
+            raise ValueError(
+                f"bounds must be 'clip' for {type(self).__name__}, which descends and keeps no fit"
             )
-            for name, values in extra.items():
-                values[start : start + taken] = self._diagnose(name, snapshots[:taken])
-            if self.status == Status.SWITCHED:
-                switches.append(int(self._diagnose("last_switch", self._x)))
-            start += taken
-        theta, error = thetas.reshape(total, *self._shape), errors.reshape(total, *self._shape[:-1])
-        return Trace(theta, error, self.skipped - skipped, switches, **extra)
 
-    def reset(self) -> None:
-        """Go back to the state at construction."""
-        self._x[:] = self._engine.initial
+    def _prepare_single(self) -> tuple[Any, ...]:
+        """A record of one sample, with the views that `update` fills and reads."""
+        room = self._room(1, 1)
+        row, theta = room[0][0, 0], room[2].reshape(self._shape)
+        self._single = room, row[: self.n], row[self.n :], room[1][0], theta
+        return self._single
 
-    @property
-    def theta(self) -> Array:
-        """A copy of the present estimate."""
-        return self._x[self._engine.places["theta"]].reshape(self._shape).copy()
+    def _tick(self, phi: Any, y: Any, weights: Any, enable: bool) -> tuple[Array, ...]:
+        rows = check.numeric("phi", phi)
+        if rows.ndim == 2 and rows.shape[1] == self.n and len(rows) > 1:
+            values = self._outputs_for((len(rows),), y)
+        else:
+            rows = check.entries("phi", rows, self.n, "parameter")[None]
+            values = check.entries("y", y, self.outputs, "output")
+        room = self._room(1, len(rows))
+        room[0][0, :, : self.n], room[0][0, :, self.n :] = rows, values
+        if weights is not None:
+            room[1][0] = np.sqrt(_weights(weights, (len(rows),)), dtype=float)
+        if not enable:
+            room[1][0] = DISABLED
+        return room
 
-    @property
-    def status(self) -> Status:
-        """What became of the latest sample."""
-        return Status(int(self._x[self._engine.places["status"].start]))
-
-    @property
-    def skipped(self) -> int:
-        """How many samples were not finite or lay in the dead zone."""
-        return int(self._x[self._engine.places["skipped"].start])
-
-    @property
-    def covariance(self) -> Array:
-        """The gain matrix P. An unbounded entry reads 1e100."""
-        return self.diagnostic("covariance")
-
-    def diagnostic(self, name: str) -> Any:
-        """The present value of one of `available_diagnostics`.
-
-        Parameters
-        ----------
-        name : str
-            Such as "excitation" or "std_error".
-        """
-        label = f"the diagnostic of {type(self).__name__}"
-        return self._diagnose(check.one_of(label, name, self.available_diagnostics), self._x)[()]
-
-    def __copy__(self) -> Self:
-        return copy.deepcopy(self)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if "_engine" in vars(self) and name in vars(self) and not name.startswith("_"):
-            raise AttributeError(f"{name} is fixed; make a new estimator, with theta0=old.theta")
-        super().__setattr__(name, value)
-
-    def __repr__(self) -> str:
-        settings = (f"{key}={value!r}" for key, value in vars(self).items() if key[0] != "_")
-        return f"{type(self).__name__}({', '.join(settings)})"
-
-    def _start(self, step: Step, setup: Any, state: Any) -> None:
-        """Finish construction. `setup` holds constants and scratch; `state` what is carried on."""
-        self._engine = Engine(step, setup, state, self._theta0, self._bounds, self.dead_zone)
-        self._x = self._engine.initial.copy()
+    def _outputs_for(self, equations: tuple[int, ...], y: ArrayLike) -> NDArray[Any]:
+        """The y of several equations, with a last axis for the outputs."""
+        values, wanted = check.numeric("y", y), (*equations, *self._shape[:-1])
+        if values.shape not in (wanted, (*equations, self.outputs)) or equations[-1] == 0:
+            raise ValueError(
+                f"y must have shape {wanted}, one entry for each equation, not {values.shape}"
+            )
+        return values.reshape(*equations, self.outputs)
 
     def _rows(self, count: int) -> Array:
         """Room for `count` rows [φ, y]; n of them make an empty factor."""
         return np.zeros((count, self.n + self.outputs))
-
-    def _information(self, state: Any) -> Array:
-        """The factor of P⁻¹, from a state whose fields may be stacked."""
-        return state.information
-
-    def _excitation(self, state: Any) -> Array:
-        return diagnose.least_eigenvalue(self._information(state))
-
-    def _std_error(self, state: Any, theta: Array) -> Array:
-        raise NotImplementedError
-
-    def _diagnose(self, name: str, x: Array) -> NDArray[Any]:
-        """One diagnostic of a state vector, or of a stack of them."""
-        engine = self._engine
-        if name in ("status", "skipped_count"):
-            place = engine.places[name.removesuffix("_count")].start
-            return np.asarray(x[..., place], _COUNTS[name])
-        state = engine.state.view(x)
-        if name in _OF_COVARIANCE:
-            return np.asarray(_OF_COVARIANCE[name](self._information(state)))
-        if name == "std_error":
-            errors = self._std_error(state, engine.readout.view(x).unbounded)
-            return errors.reshape(x.shape[:-1] + self._shape)
-        return np.array(getattr(self, f"_{name}")(state), _COUNTS.get(name, float))
-
-    def _each(self, name: str, value: ArrayLike | None, default: float) -> Array:
-        array = check.numeric(name, default if value is None else value)
-        if array.shape not in ((), (self.n,), (self.outputs, self.n)):
-            raise ValueError(
-                f"{name} must be one number or have shape {self._shape}, not {array.shape}"
-            )
-        return np.broadcast_to(array, (self.outputs, self.n)).astype(float)
 
 
 def forgetting_factor(lam: float) -> float:
@@ -255,18 +210,22 @@ def forgotten_share(mu: float) -> float:
     return check.real("mu", mu, "[0, 1)", "it is the share forgotten along φ; 0 forgets nothing")
 
 
-def _table(name: str, value: ArrayLike, width: int) -> NDArray[Any]:
+def table(name: str, value: ArrayLike, width: int) -> NDArray[Any]:
+    """A record with one row a tick, in the shape (N, 1, width)."""
     array = check.numeric(name, value)
     if array.ndim == 1 and (width == 1 or array.size == 0):
-        return array.reshape(array.size, width)
+        return array.reshape(array.size, 1, width)
     if array.ndim != 2 or array.shape[1] != width:
         wanted = "(N,)" if width == 1 else f"(N, {width})"
         raise ValueError(f"{name} must have shape {wanted}, one row a sample, not {array.shape}")
-    return array
+    return array[:, None]
 
 
-def _mask(name: str, value: ArrayLike, total: int) -> NDArray[Any]:
-    array = check.numeric(name, value)
-    if array.shape not in ((), (total,)):
-        raise ValueError(f"{name} must have shape ({total},), one flag a sample, not {array.shape}")
-    return np.broadcast_to(array, total)
+def _weights(value: ArrayLike, shape: tuple[int, ...]) -> NDArray[Any]:
+    array = check.numeric("weights", value)
+    if array.shape not in ((), shape[:1], shape):
+        wanted = shape[:1] if shape[-1] == 1 else shape
+        raise ValueError(f"weights must have shape {wanted}, one for each y, not {array.shape}")
+    if not ((array >= 0) & (array < 1e100)).all():
+        raise ValueError("weights must be finite and not negative; to skip a sample, use enable")
+    return np.broadcast_to(array.reshape(array.shape + (1,) * (len(shape) - array.ndim)), shape)

@@ -2,36 +2,25 @@
 
 from __future__ import annotations
 
+import importlib
 import inspect
+import pkgutil
 import re
 
+from rlsblocks import estimators
 from rlsblocks.estimators.base import Estimator
-from rlsblocks.estimators.concurrent_learning import ConcurrentLearning
-from rlsblocks.estimators.directional_cl import DirectionalCL
-from rlsblocks.estimators.directional_rls import DirectionalRLS
-from rlsblocks.estimators.drem import DREM
-from rlsblocks.estimators.gradient import Gradient, NormalizedGradient
-from rlsblocks.estimators.kalman import Kalman
-from rlsblocks.estimators.resetting_rls import ResettingRLS
-from rlsblocks.estimators.rls import RLS
-from rlsblocks.estimators.sliding_window import SlidingWindow
-from rlsblocks.estimators.switching.law import SwitchingRLS
-from rlsblocks.estimators.two_layer import TwoLayerRLS
 
-LAWS: dict[str, type[Estimator]] = {
-    "switching": SwitchingRLS,
-    "two-layer": TwoLayerRLS,
-    "rls": RLS,
-    "directional-rls": DirectionalRLS,
-    "resetting-rls": ResettingRLS,
-    "kalman": Kalman,
-    "sliding-window": SlidingWindow,
-    "drem": DREM,
-    "cl": ConcurrentLearning,
-    "df-cl": DirectionalCL,
-    "normalized-gradient": NormalizedGradient,
-    "gradient": Gradient,
-}
+
+def _discover() -> dict[str, type[Estimator]]:
+    found = {}
+    for entry in pkgutil.walk_packages(estimators.__path__, f"{estimators.__name__}."):
+        for law in vars(importlib.import_module(entry.name)).values():
+            if inspect.isclass(law) and "_label" in vars(law):
+                found[law._label] = law
+    return dict(sorted(found.items()))
+
+
+LAWS = _discover()
 
 
 def name_of(spelling: str) -> str | None:
@@ -44,7 +33,7 @@ def name_of(spelling: str) -> str | None:
 
 def settings_of(law: type[Estimator]) -> list[str]:
     own = [name for name in inspect.signature(law).parameters if name not in ("n", "options")]
-    return [*own, "theta0", "lower", "upper", "dead_zone"]
+    return [*own, "theta0", "lower", "upper", "bounds", "dead_zone"]
 
 
 def _bare(name: str) -> str:

@@ -2,78 +2,71 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.engine.factor import (
-    NEW_DIRECTION,
-    absorb,
-    add,
-    assign,
-    clear,
-    dot,
-    expand,
-    full_rank,
-    rank,
-)
-from rlsblocks.engine.jit import allocating, inlined, kernel
-from rlsblocks.estimators._descent import DescentEstimator, descend
+from rlsblocks.engine.diagnostics import CEILING
+from rlsblocks.engine.factor import NEW_DIRECTION, absorb, expand, full_rank, rank
+from rlsblocks.engine.vectors import assign, clear, dot
+from rlsblocks.estimators._descent import DescentEstimator, dense_part, descend
 from rlsblocks.estimators._inner import move, normalise, widens_span
 from rlsblocks.estimators.base import Options
 from rlsblocks.estimators.status import Status, progress
-from rlsblocks.estimators.tracker import Sample
+from rlsblocks.estimators.tracker import Law
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
 
 # A swap must gain more than rounding could.
 _WORTHWHILE = 1.0 + 1e-9
 
 
-class _Setup(NamedTuple):
+@dataclass
+class Stack(Law):
+    gain: float
+    stack: Array  # the stored rows [φ, y − φᵀθ̂]/m
+    omega: Array
     scratch: Array
     change: Array
 
+    def step(self, theta: Array, rows: Array, now: float) -> Status:
+        omega, stack, n = self.omega, self.stack, theta.shape[1]
+        memory, spare = self.scratch[:n], self.scratch[n]
+        for k in range(rows.shape[0]):
+            row = rows[k]
+            normalise(row, theta)
 
-class _State(NamedTuple):
-    stack: Array  # the stored rows [φ, y − φᵀθ̂]/m
-    omega: Array
-    gain: Array
+            slot = rank(omega) if widens_span(omega, row, self.scratch) else -1
+            expand(omega, memory)
+            slot, largest = _choose_slot(memory, stack, row[:n], slot, full_rank(omega))
+            if slot >= 0:
+                assign(stack[slot], row)
+                _rebuild(omega, stack, spare)
 
+            self.recall(memory)
+            self.gain = descend(self.change, row, memory, largest)
+            move(theta, self.change, omega)
+            for i in range(n):
+                for output in range(theta.shape[0]):
+                    stack[i, n + output] -= dot(stack[i, :n], self.change[output])
+        return progress(full_rank(omega))
 
-@inlined
-def _step(setup: _Setup, state: _State, theta: Array, sample: Sample) -> Status:
-    omega, stack, n = state.omega, state.stack, sample.phi.size
-    row, memory, spare = sample.row, setup.scratch[:-1], setup.scratch[-1]
-    normalise(sample, theta)
-
-    slot = rank(omega) if widens_span(omega, row, setup.scratch) else -1
-    expand(omega, memory)
-    slot, largest = _choose_slot(memory, stack, row[:n], slot, full_rank(omega))
-    if slot >= 0:
-        assign(stack[slot], row, 1.0)
-        _rebuild(omega, stack, spare)
-        expand(omega, memory)
-
-    state.gain[0] = descend(setup.change, row, memory, largest)
-    move(theta, setup.change, omega)
-    for i in range(n):
-        for output in range(theta.shape[0]):
-            stack[i, n + output] -= dot(stack[i, :n], setup.change[output])
-    return progress(full_rank(omega))
+    def recall(self, memory: Array) -> None:
+        """Write the stored samples' pull on θ̂, M − Ωθ̂, into the last columns."""
+        expand(self.omega, memory)
 
 
-@kernel
 def _rebuild(omega: Array, stack: Array, spare: Array) -> None:
     clear(omega)
     for i in range(stack.shape[0]):
-        assign(spare, stack[i], 1.0)
+        assign(spare, stack[i])
         absorb(omega, spare, 1.0, NEW_DIRECTION)
 
 
-@allocating
 def _choose_slot(
     memory: Array, stack: Array, phi: Array, free_slot: int, full: bool
 ) -> tuple[int, float]:
@@ -82,10 +75,11 @@ def _choose_slot(
     Each swap is a rank-one change of Ω + φφᵀ, so one decomposition serves them all.
     """
     n = phi.size
-    joined = memory[:, :n].copy()
+    joined = dense_part(memory)
     if full or free_slot >= 0:
         for i in range(n):
-            add(joined[i], phi, phi[i])
+            for j in range(n):
+                joined[i, j] += phi[i] * phi[j]
     values, vectors = np.linalg.eigh(joined)
     if not full:
         return free_slot, values[-1]
@@ -93,7 +87,10 @@ def _choose_slot(
     for slot in range(-1, n):
         leaving = phi if slot < 0 else stack[slot, :n]
         for i in range(n):
-            removed[i] = dot(vectors.T[i], leaving) ** 2
+            along = 0.0
+            for j in range(n):
+                along += vectors[j, i] * leaving[j]
+            removed[i] = along * along
         low = _eigenvalue_after(values, removed, 0.0, values[0])
         if slot >= 0 and n > 1 and low <= best_ratio * values[-2]:
             continue
@@ -103,7 +100,6 @@ def _choose_slot(
     return best, largest
 
 
-@kernel
 def _eigenvalue_after(values: Array, removed: Array, low: float, high: float) -> float:
     """The eigenvalue of diag(values) − vvᵀ between `low` and `high`, where removed = v²."""
     for _ in range(60):
@@ -137,10 +133,9 @@ class ConcurrentLearning(DescentEstimator):
         `theta0`, `lower`, `upper`, `dead_zone` and `outputs`; see `Estimator`.
     """
 
+    _label = "cl"
+
     def __init__(self, n: int, **options: Unpack[Options]) -> None:
         super().__init__(n, **options)
-        self._start(
-            _step,
-            _Setup(self._rows(self.n + 1), np.zeros_like(self._theta0)),
-            _State(self._rows(self.n), self._rows(self.n), self._first_gain()),
-        )
+        n, change = self.n, np.zeros_like(self._theta0)
+        self._descend(Stack(CEILING, self._rows(n), self._rows(n), self._rows(n + 1), change))

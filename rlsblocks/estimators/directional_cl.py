@@ -2,51 +2,46 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.engine.factor import assign, expand, full_rank
-from rlsblocks.engine.jit import allocating, inlined
-from rlsblocks.estimators._descent import DescentEstimator, descend
+from rlsblocks.engine.diagnostics import CEILING
+from rlsblocks.engine.factor import expand, full_rank
+from rlsblocks.engine.vectors import assign
+from rlsblocks.estimators._descent import DescentEstimator, dense_part, descend
 from rlsblocks.estimators._inner import move, normalise, remember
 from rlsblocks.estimators.base import Options, forgotten_share
 from rlsblocks.estimators.status import Status, progress
-from rlsblocks.estimators.tracker import Sample
+from rlsblocks.estimators.tracker import Law
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-class _Setup(NamedTuple):
+@dataclass
+class _Law(Law):
     mu: float
+    gain: float
+    omega: Array
+    peaks: Array
     scratch: Array
     spare: Array
     change: Array
 
-
-class _State(NamedTuple):
-    omega: Array
-    peaks: Array
-    gain: Array
-
-
-@inlined
-def _step(setup: _Setup, state: _State, theta: Array, sample: Sample) -> Status:
-    row, memory = sample.row, setup.scratch[:-1]
-    normalise(sample, theta)
-    assign(setup.spare, row, 1.0)
-    remember(state.omega, state.peaks, setup.spare, setup.mu, setup.scratch)  # Algorithm 1
-    expand(state.omega, memory)
-    state.gain[0] = descend(setup.change, row, memory, _largest_eigenvalue(memory))
-    move(theta, setup.change, state.omega)
-    return progress(full_rank(state.omega))
-
-
-@allocating
-def _largest_eigenvalue(memory: Array) -> float:
-    return np.linalg.eigvalsh(memory[:, : memory.shape[0]])[-1]
+    def step(self, theta: Array, rows: Array, now: float) -> Status:
+        memory = self.scratch[: theta.shape[1]]
+        for k in range(rows.shape[0]):
+            normalise(rows[k], theta)
+            assign(self.spare, rows[k])
+            remember(self.omega, self.peaks, self.spare, self.mu, self.scratch)  # Algorithm 1
+            expand(self.omega, memory)
+            largest = np.linalg.eigvalsh(dense_part(memory))[-1]
+            self.gain = descend(self.change, rows[k], memory, largest)
+            move(theta, self.change, self.omega)
+        return progress(full_rank(self.omega))
 
 
 class DirectionalCL(DescentEstimator):
@@ -69,11 +64,10 @@ class DirectionalCL(DescentEstimator):
         `theta0`, `lower`, `upper`, `dead_zone` and `outputs`; see `Estimator`.
     """
 
+    _label = "df-cl"
+
     def __init__(self, n: int, mu: float = 0.5, **options: Unpack[Options]) -> None:
         super().__init__(n, **options)
         self.mu = forgotten_share(mu)
-        self._start(
-            _step,
-            _Setup(self.mu, self._rows(self.n + 1), self._rows(1)[0], np.zeros_like(self._theta0)),
-            _State(self._rows(self.n), np.zeros(self.n), self._first_gain()),
-        )
+        scratch = self._rows(self.n + 1), self._rows(1)[0], np.zeros_like(self._theta0)
+        self._descend(_Law(self.mu, CEILING, self._rows(self.n), np.zeros(self.n), *scratch))

@@ -2,42 +2,50 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks.engine.factor import NEW_DIRECTION, absorb, dot, extend_span, forget_along, solve
-from rlsblocks.engine.jit import inlined
+from rlsblocks.engine.factor import (
+    NEW_DIRECTION,
+    absorb,
+    extend_span,
+    forget_along,
+    full_rank,
+    solve,
+)
 from rlsblocks.engine.prior import prior_factor
+from rlsblocks.engine.vectors import dot
 from rlsblocks.estimators.base import Estimator, Options, forgotten_share
 from rlsblocks.estimators.status import Status, progress
-from rlsblocks.estimators.tracker import Sample
+from rlsblocks.estimators.tracker import Law
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-class _Setup(NamedTuple):
+@dataclass
+class _Law(Law):
     mu: float
     epsilon: float
-    spare: Array
-
-
-class _State(NamedTuple):
     information: Array
     span: Array
+    spare: Array
 
-
-@inlined
-def _step(setup: _Setup, state: _State, theta: Array, sample: Sample) -> Status:
-    if dot(sample.phi, sample.phi) > setup.epsilon**2:
-        forget_along(state.information, sample.phi, setup.mu, setup.spare)
-    absorb(state.information, sample.row, 1.0, NEW_DIRECTION)
-    solve(state.information, theta)
-    return progress(extend_span(state.span, sample.phi, setup.spare))
+    def step(self, theta: Array, rows: Array, now: float) -> Status:
+        for k in range(rows.shape[0]):
+            phi = rows[k, : theta.shape[1]]
+            extend_span(self.span, phi, self.spare)
+            if dot(phi, phi) > self.epsilon * self.epsilon:
+                forget_along(self.information, phi, self.mu, self.spare)
+        for k in range(rows.shape[0]):
+            absorb(self.information, rows[k], 1.0, NEW_DIRECTION)
+        solve(self.information, theta)
+        return progress(full_rank(self.span))
 
 
 class DirectionalRLS(Estimator):
@@ -59,8 +67,10 @@ class DirectionalRLS(Estimator):
     epsilon : float
         Nothing is forgotten while ‖φ‖ is at most this. It keeps R bounded below.
     **options
-        `theta0`, `lower`, `upper`, `dead_zone` and `outputs`; see `Estimator`.
+        `theta0`, `lower`, `upper`, `bounds`, `dead_zone` and `outputs`; see `Estimator`.
     """
+
+    _label = "directional-rls"
 
     def __init__(
         self,
@@ -73,8 +83,5 @@ class DirectionalRLS(Estimator):
         super().__init__(n, **options)
         self.mu, self.P0 = forgotten_share(mu), P0
         self.epsilon = check.real("epsilon", epsilon, "[0, inf)")
-        self._start(
-            _step,
-            _Setup(self.mu, self.epsilon, self._rows(1)[0]),
-            _State(prior_factor("P0", P0, self._theta0), np.zeros((self.n, self.n))),
-        )
+        state = prior_factor("P0", P0, self._theta0), np.zeros((self.n, self.n)), self._rows(1)[0]
+        self._start(_Law(self.mu, self.epsilon, *state))

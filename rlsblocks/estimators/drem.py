@@ -3,50 +3,53 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks.engine.factor import NEW_DIRECTION, absorb, add, fade, full_rank, solve
-from rlsblocks.engine.jit import inlined
+from rlsblocks.engine.factor import NEW_DIRECTION, absorb, fade, full_rank, solve
+from rlsblocks.engine.parts import Threshold
+from rlsblocks.engine.vectors import add
 from rlsblocks.estimators.base import Estimator, Options, forgetting_factor
 from rlsblocks.estimators.status import Status
-from rlsblocks.estimators.tracker import Sample
+from rlsblocks.estimators.tracker import Law
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-class _Setup(NamedTuple):
+# exp overflows beyond this.
+_LARGEST_POWER = Threshold(700.0, single=80.0)
+
+
+@dataclass
+class _Law(Law):
     lam: float
     log_gamma: float
+    information: Array
     target: Array
 
+    def step(self, theta: Array, rows: Array, now: float) -> Status:
+        omega = self.information
+        fade(omega, self.lam)
+        for k in range(rows.shape[0]):
+            absorb(omega, rows[k], 1.0, NEW_DIRECTION)
+        if not full_rank(omega):
+            return Status.NOT_EXCITED
 
-class _State(NamedTuple):
-    information: Array
-
-
-@inlined
-def _step(setup: _Setup, state: _State, theta: Array, sample: Sample) -> Status:
-    omega = state.information
-    fade(omega, setup.lam)
-    absorb(omega, sample.row, 1.0, NEW_DIRECTION)
-    if not full_rank(omega):
-        return Status.NOT_EXCITED
-
-    # adj(Ω)M = Δ·Ω⁻¹M, so θ̂ goes the share Δ²/(γ + Δ²) of the way to Ω⁻¹M.
-    log_delta = 0.0  # Δ itself would overflow at a large n
-    for i in range(omega.shape[0]):
-        log_delta += math.log(omega[i, i])
-    share = 1.0 / (1.0 + math.exp(min(setup.log_gamma - 2.0 * log_delta, 700.0)))
-    solve(omega, setup.target)
-    for output in range(theta.shape[0]):
-        add(setup.target[output], theta[output], -1.0)
-        add(theta[output], setup.target[output], share)
-    return Status.UPDATING
+        # adj(Ω)M = Δ·Ω⁻¹M, so θ̂ goes the share Δ²/(γ + Δ²) of the way to Ω⁻¹M.
+        log_delta = 0.0  # Δ itself would overflow at a large n
+        for i in range(omega.shape[0]):
+            log_delta += math.log(omega[i, i])
+        share = 1.0 / (1.0 + math.exp(min(self.log_gamma - 2.0 * log_delta, _LARGEST_POWER)))
+        solve(omega, self.target)
+        for output in range(theta.shape[0]):
+            add(self.target[output], theta[output], -1.0)
+            add(theta[output], self.target[output], share)
+        return Status.UPDATING
 
 
 class DREM(Estimator):
@@ -68,13 +71,15 @@ class DREM(Estimator):
     gamma : float
         θ̂ barely moves while Δ² is below this. Δ² scales with the signals to the power 4n.
     **options
-        `theta0`, `lower`, `upper`, `dead_zone` and `outputs`; see `Estimator`.
+        `theta0`, `lower`, `upper`, `bounds`, `dead_zone` and `outputs`; see `Estimator`.
     """
+
+    _label = "drem"
 
     def __init__(
         self, n: int, lam: float = 0.99, gamma: float = 1e-6, **options: Unpack[Options]
     ) -> None:
         super().__init__(n, **options)
         self.lam, self.gamma = forgetting_factor(lam), check.real("gamma", gamma, "(0, inf)")
-        setup = _Setup(self.lam, math.log(self.gamma), np.zeros_like(self._theta0))
-        self._start(_step, setup, _State(self._rows(self.n)))
+        target = np.zeros_like(self._theta0)
+        self._start(_Law(self.lam, math.log(self.gamma), self._rows(self.n), target))

@@ -9,7 +9,7 @@ from rlsblocks.estimators.base import Estimator
 from rlsblocks.estimators.rls import RLS
 from rlsblocks.estimators.trace import Trace
 from rlsblocks.systems.delay_line import DelayLine
-from rlsblocks.systems.structure import Structure
+from rlsblocks.systems.structure import Structure, checked_signals
 
 
 def extended_least_squares(
@@ -30,15 +30,15 @@ def extended_least_squares(
     estimator : Estimator, optional
         The law to use, which is advanced. By default `RLS(structure.n)`.
     """
-    inputs, outputs = structure._signals(u, y)
+    inputs, outputs = checked_signals(structure, u, y)
     estimator = RLS(structure.n) if estimator is None else estimator
     if structure.nc == 0 or estimator.theta.shape != (structure.n,):
         raise ValueError(f"nc must be at least 1, and the estimator's n must be {structure.n}")
     line = DelayLine(structure)
     thetas, errors = np.empty((len(outputs), structure.n)), np.empty(len(outputs))
-    x, theta, skipped = line.initial, estimator.theta, estimator.skipped
-    for k, (present, measured) in enumerate(zip(inputs.tolist(), outputs.astype(float))):
-        phi, x = line.phi(x, present, theta), line.advance(x, measured, present, theta)
+    theta, skipped = estimator.theta, estimator.skipped
+    for k, (present, measured) in enumerate(zip(inputs, outputs.astype(float))):
+        phi = line.advance(present, measured, theta)
         errors[k] = measured - phi.dot(theta)
         theta = thetas[k] = estimator.update(phi, measured)
     errors[~np.isfinite(errors)] = 0.0

@@ -2,53 +2,55 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
 from rlsblocks.engine import diagnostics as diagnose
-from rlsblocks.engine.factor import add, dot, extend_span
-from rlsblocks.engine.jit import inlined
-from rlsblocks.estimators.base import GAIN_DIAGNOSTICS, Estimator, Options
+from rlsblocks.engine.factor import extend_span, full_rank
+from rlsblocks.engine.vectors import add, dot
+from rlsblocks.estimators.base import Estimator, Options
+from rlsblocks.estimators.recording import GAIN_DIAGNOSTICS
 from rlsblocks.estimators.status import Status, progress
-from rlsblocks.estimators.tracker import Sample
+from rlsblocks.estimators.tracker import Law
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-class _Setup(NamedTuple):
+@dataclass
+class _Law(Law):
     gamma: float
     alpha: float
-    normalized: float
-
-
-class _State(NamedTuple):
-    gain: Array
+    normalized: bool
+    gain: float
     span: Array
+    spare: Array
 
-
-@inlined
-def _step(setup: _Setup, state: _State, theta: Array, sample: Sample) -> Status:
-    phi = sample.phi
-    gain = setup.gamma / (setup.alpha + dot(phi, phi)) if setup.normalized else setup.gamma
-    for output in range(theta.shape[0]):
-        add(theta[output], phi, gain * (sample.y[output] - dot(phi, theta[output])))
-    state.gain[0] = gain
-    return progress(extend_span(state.span, phi, sample.row))
+    def step(self, theta: Array, rows: Array, now: float) -> Status:
+        n = theta.shape[1]
+        for k in range(rows.shape[0]):
+            phi, y = rows[k, :n], rows[k, n:]
+            self.gain = self.gamma / (self.alpha + dot(phi, phi)) if self.normalized else self.gamma
+            for output in range(y.size):
+                add(theta[output], phi, self.gain * (y[output] - dot(phi, theta[output])))
+            extend_span(self.span, phi, self.spare)
+        return progress(full_rank(self.span))
 
 
 class _GradientEstimator(Estimator):
     available_diagnostics = GAIN_DIAGNOSTICS
 
-    def _descend(self, setup: _Setup) -> None:
-        gain = np.array([setup.gamma / setup.alpha])
-        self._start(_step, setup, _State(gain, np.zeros((self.n, self.n))))
+    def _descend(self, gamma: float, alpha: float, normalized: bool) -> None:
+        self._refuse_refit()
+        span = np.zeros((self.n, self.n))
+        self._start(_Law(gamma, alpha, normalized, gamma / alpha, span, np.zeros(self.n)))
 
-    def _information(self, state: _State) -> Array:
-        return diagnose.scalar_factor(state.gain, self.n)
+    def _information(self, law: Any) -> Array:
+        return diagnose.scalar_factor(law.gain, self.n)
 
 
 class NormalizedGradient(_GradientEstimator):
@@ -68,13 +70,15 @@ class NormalizedGradient(_GradientEstimator):
         `theta0`, `lower`, `upper`, `dead_zone` and `outputs`; see `Estimator`.
     """
 
+    _label = "normalized-gradient"
+
     def __init__(
         self, n: int, gamma: float = 1.0, alpha: float = 1e-3, **options: Unpack[Options]
     ) -> None:
         super().__init__(n, **options)
         self.gamma = check.real("gamma", gamma, "(0, 2)", "a larger step is unstable")
         self.alpha = check.real("alpha", alpha, "[1e-100, inf)")
-        self._descend(_Setup(self.gamma, self.alpha, True))
+        self._descend(self.gamma, self.alpha, True)
 
 
 class Gradient(_GradientEstimator):
@@ -93,7 +97,9 @@ class Gradient(_GradientEstimator):
         `theta0`, `lower`, `upper`, `dead_zone` and `outputs`; see `Estimator`.
     """
 
+    _label = "gradient"
+
     def __init__(self, n: int, gamma: float = 0.01, **options: Unpack[Options]) -> None:
         super().__init__(n, **options)
         self.gamma = check.real("gamma", gamma, "(0, inf)")
-        self._descend(_Setup(self.gamma, 1.0, False))
+        self._descend(self.gamma, 1.0, False)

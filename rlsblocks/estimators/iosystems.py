@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import copy
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import control
 import numpy as np
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
+from rlsblocks.engine.runner import machine_of
 from rlsblocks.estimators.base import Estimator
+from rlsblocks.estimators.recording import latest_error
 from rlsblocks.systems.delay_line import DelayLine
 from rlsblocks.systems.structure import Structure
+
+if TYPE_CHECKING:
+    import control
 
 
 def estimator_system(
@@ -29,27 +33,33 @@ def estimator_system(
     name : str, optional
         The system's name.
     """
+    import control
+
     law = copy.deepcopy(estimator)
-    n, places = law.n, law._engine.places
+    n, machine = law.n, machine_of(law)
+    first = np.r_[np.nan_to_num(machine.x), latest_error(law)]
+    endless = np.flatnonzero(~np.isfinite(machine.x))  # python-control gets finite stand-ins
+    originals, places = machine.x[endless], machine.layout.places
 
     def state(x: Array) -> Array:
-        return np.array(x if x[places["samples"].start] else law._x, float)
+        return x if x[places["samples"].start] else first
 
     def update(t: float, x: Array, u: Array, params: Any) -> Array:
-        following = state(x)
-        law._engine.advance(following, u[:n], u[n:])
-        return following
+        machine.x[:] = state(x)[: machine.x.size]
+        unchanged = machine.x[endless] == first[endless]
+        machine.x[endless[unchanged]] = originals[unchanged]
+        law.update(u[:n], u[n:])
+        return np.r_[np.nan_to_num(machine.x), latest_error(law)]
 
     def output(t: float, x: Array, u: Array, params: Any) -> Array:
-        present = state(x)
-        return np.concatenate((present[places["theta"]], present[places["error"]]))
+        return np.concatenate((state(x)[places["theta"]], state(x)[machine.x.size :]))
 
     return control.nlsys(
         update,
         output,
         inputs=_vector("phi", n) + _signal("y", law.outputs),
         outputs=_vector("theta_hat", n * law.outputs) + _signal("error", law.outputs),
-        states=law._x.size,
+        states=first.size,
         dt=check.period("dt", dt),
         name=name,
     )
@@ -69,21 +79,30 @@ def regressor_system(
     name : str, optional
         The system's name.
     """
+    import control
+
     line, count = DelayLine(structure), structure.inputs
     estimate = _vector("theta_hat", structure.n if structure.nc else 0)
+    state = machine_of(line).x[machine_of(line).layout.places["past"].start :]
+
+    def theta(u: Array) -> Array | None:
+        return np.array(u[count + 1 :], float) if estimate else None
 
     def update(t: float, x: Array, u: Array, params: Any) -> Array:
-        return line.advance(x, u[count], list(u[:count]), u[count + 1 :] if estimate else None)
+        state[:] = x
+        line.advance(u[:count], u[count], theta(u))
+        return state.copy()
 
     def output(t: float, x: Array, u: Array, params: Any) -> Array:
-        return line.phi(x, list(u[:count]), u[count + 1 :] if estimate else None)
+        state[:] = x
+        return line.phi(u[:count], theta(u))
 
     return control.nlsys(
         update,
         output,
         inputs=[*_signal("u", count), "y", *estimate],
         outputs=_vector("phi", structure.n),
-        states=line.initial.size,
+        states=state.size,
         dt=check.period("dt", dt),
         name=name,
     )

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,35 +11,32 @@ from numpy.typing import ArrayLike
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
 from rlsblocks.engine import diagnostics as diagnose
-from rlsblocks.engine.factor import NEW_DIRECTION, absorb, extend_span, release, solve
-from rlsblocks.engine.jit import inlined
+from rlsblocks.engine.factor import NEW_DIRECTION, absorb, extend_span, full_rank, release, solve
 from rlsblocks.engine.prior import prior_factor, square
 from rlsblocks.estimators.base import Estimator, Options
 from rlsblocks.estimators.status import Status, progress
-from rlsblocks.estimators.tracker import Sample
+from rlsblocks.estimators.tracker import Law
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-class _Setup(NamedTuple):
-    weight: float
+@dataclass
+class _Law(Law):
+    weight: float  # 1/σ²
     drifts: Array  # Q is the sum of qqᵀ over these rows
-    spare: Array
-
-
-class _State(NamedTuple):
     information: Array
     span: Array
+    spare: Array
 
-
-@inlined
-def _step(setup: _Setup, state: _State, theta: Array, sample: Sample) -> Status:
-    absorb(state.information, sample.row, setup.weight, NEW_DIRECTION)
-    solve(state.information, theta)
-    for i in range(setup.drifts.shape[0]):
-        release(state.information, setup.drifts[i], 1.0, setup.spare)  # P ← P + qqᵀ
-    return progress(extend_span(state.span, sample.phi, setup.spare))
+    def step(self, theta: Array, rows: Array, now: float) -> Status:
+        for k in range(rows.shape[0]):
+            extend_span(self.span, rows[k, : theta.shape[1]], self.spare)
+            absorb(self.information, rows[k], self.weight, NEW_DIRECTION)
+        solve(self.information, theta)
+        for i in range(self.drifts.shape[0]):
+            release(self.information, self.drifts[i], 1.0, self.spare)  # P ← P + qqᵀ
+        return progress(full_rank(self.span))
 
 
 class Kalman(Estimator):
@@ -64,9 +62,10 @@ class Kalman(Estimator):
     noise_variance : float
         σ², the variance of v.
     **options
-        `theta0`, `lower`, `upper`, `dead_zone` and `outputs`; see `Estimator`.
+        `theta0`, `lower`, `upper`, `bounds`, `dead_zone` and `outputs`; see `Estimator`.
     """
 
+    _label = "kalman"
     available_diagnostics = (*Estimator.available_diagnostics, "std_error")
 
     def __init__(
@@ -80,24 +79,21 @@ class Kalman(Estimator):
         super().__init__(n, **options)
         self.Q, self.P0 = Q, P0
         self.noise_variance = check.real("noise_variance", noise_variance, "[1e-100, 1e100]")
-        self._start(
-            _step,
-            _Setup(1.0 / self.noise_variance, _drifts(Q, self.n), self._rows(1)[0]),
-            _State(prior_factor("P0", P0, self._theta0), np.zeros((self.n, self.n))),
-        )
+        state = prior_factor("P0", P0, self._theta0), np.zeros((self.n, self.n)), self._rows(1)[0]
+        self._start(_Law(1.0 / self.noise_variance, _drifts(Q, self.n), *state))
 
-    def _std_error(self, state: _State, theta: Array) -> Array:
+    def _std_error(self, law: _Law, theta: Array) -> Array:
         ones = np.ones(theta.shape[:-1])
-        return diagnose.standard_errors(state.information, ones, ones[..., 0])
+        return diagnose.standard_errors(law.information, ones, ones[..., 0])
 
 
 def _drifts(Q: ArrayLike, n: int) -> Array:
     matrix = check.finite("Q", square("Q", Q, n))
     # At a unit diagonal, parameters in small units keep their digits.
-    scale = np.sqrt(np.abs(np.diag(matrix)))
-    scale[scale == 0] = 1.0
-    values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    unit = np.sqrt(np.abs(np.diag(matrix)))
+    unit[unit == 0] = 1.0
+    values, vectors = np.linalg.eigh(matrix / np.outer(unit, unit))
     if values[0] < -1e-10:
         raise ValueError("Q must be positive semidefinite: no variance or eigenvalue below 0")
     moving = values > 1e-14
-    return (vectors[:, moving] * np.sqrt(values[moving])).T * scale
+    return (vectors[:, moving] * np.sqrt(values[moving])).T * unit

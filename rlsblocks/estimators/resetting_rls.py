@@ -2,47 +2,54 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rlsblocks._checks import Array
-from rlsblocks.engine.factor import NEW_DIRECTION, absorb, dot, extend_span, fade, pivot_row, solve
-from rlsblocks.engine.jit import inlined
+from rlsblocks.engine.factor import (
+    NEW_DIRECTION,
+    absorb,
+    extend_span,
+    fade,
+    full_rank,
+    pivot_row,
+    solve,
+)
 from rlsblocks.engine.prior import prior_factor
+from rlsblocks.engine.vectors import dot
 from rlsblocks.estimators.base import Estimator, Options, forgetting_factor
 from rlsblocks.estimators.status import Status, progress
-from rlsblocks.estimators.tracker import Sample
+from rlsblocks.estimators.tracker import Law
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-class _Setup(NamedTuple):
+@dataclass
+class _Law(Law):
     lam: float
-    limit: Array
-    spare: Array
-
-
-class _State(NamedTuple):
+    limit: Array  # R∞
     information: Array
     span: Array
+    spare: Array
 
-
-@inlined
-def _step(setup: _Setup, state: _State, theta: Array, sample: Sample) -> Status:
-    n, row = sample.phi.size, setup.spare
-    fade(state.information, setup.lam)
-    for i in range(n):
-        # A row of R∞ that agrees with θ̂ adds information without moving it.
-        pivot_row(setup.limit, i, row)
-        for output in range(theta.shape[0]):
-            row[n + output] = dot(row[:n], theta[output])
-        absorb(state.information, row, (1.0 - setup.lam) * setup.limit[i, i], NEW_DIRECTION)
-    absorb(state.information, sample.row, 1.0, NEW_DIRECTION)
-    solve(state.information, theta)
-    return progress(extend_span(state.span, sample.phi, setup.spare))
+    def step(self, theta: Array, rows: Array, now: float) -> Status:
+        n, row = theta.shape[1], self.spare
+        fade(self.information, self.lam)
+        for i in range(n):
+            # A row of R∞ that agrees with θ̂ adds information without moving it.
+            pivot_row(self.limit, i, row)
+            for output in range(theta.shape[0]):
+                row[n + output] = dot(row[:n], theta[output])
+            absorb(self.information, row, (1.0 - self.lam) * self.limit[i, i], NEW_DIRECTION)
+        for k in range(rows.shape[0]):
+            extend_span(self.span, rows[k, :n], self.spare)
+            absorb(self.information, rows[k], 1.0, NEW_DIRECTION)
+        solve(self.information, theta)
+        return progress(full_rank(self.span))
 
 
 class ResettingRLS(Estimator):
@@ -64,8 +71,10 @@ class ResettingRLS(Estimator):
     P_inf : float, diagonal or matrix
         The covariance R∞⁻¹ that P returns to.
     **options
-        `theta0`, `lower`, `upper`, `dead_zone` and `outputs`; see `Estimator`.
+        `theta0`, `lower`, `upper`, `bounds`, `dead_zone` and `outputs`; see `Estimator`.
     """
+
+    _label = "resetting-rls"
 
     def __init__(
         self,
@@ -77,8 +86,5 @@ class ResettingRLS(Estimator):
     ) -> None:
         super().__init__(n, **options)
         self.lam, self.P0, self.P_inf = forgetting_factor(lam), P0, P_inf
-        self._start(
-            _step,
-            _Setup(self.lam, prior_factor("P_inf", P_inf, self._theta0), self._rows(1)[0]),
-            _State(prior_factor("P0", P0, self._theta0), np.zeros((self.n, self.n))),
-        )
+        state = prior_factor("P0", P0, self._theta0), np.zeros((self.n, self.n)), self._rows(1)[0]
+        self._start(_Law(self.lam, prior_factor("P_inf", P_inf, self._theta0), *state))

@@ -2,70 +2,78 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rlsblocks._checks import Array
 from rlsblocks.engine import diagnostics as diagnose
-from rlsblocks.engine.factor import assign, extend_span, fade, solve
-from rlsblocks.engine.fit import include
-from rlsblocks.engine.jit import inlined
+from rlsblocks.engine.diagnostics import CEILING
+from rlsblocks.engine.factor import NEW_DIRECTION, absorb, extend_span, fade, solve
+from rlsblocks.engine.parts import Threshold
 from rlsblocks.engine.prior import prior_factor
+from rlsblocks.engine.vectors import dot, scale
 from rlsblocks.estimators.base import Estimator, Options, forgetting_factor
 from rlsblocks.estimators.status import Status, progress
-from rlsblocks.estimators.tracker import Sample
+from rlsblocks.estimators.tracker import Law
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-# The span of float64's digits: the textbook covariance update breaks down beyond it.
-_WINDUP = 1e16
+
+# The span of a float's digits: the textbook covariance update breaks down beyond it.
+_WINDUP = Threshold(1e16, single=1e8)
+# A direction is left to the prior if the data have less than this share in it.
+_UNSEEN = 1e-9
 
 
-class _Setup(NamedTuple):
+@dataclass
+class _Law(Law):
     lam: float
-    spare: Array
-
-
-class _State(NamedTuple):
-    fit: Array
-    span: Array
-    used: Array
+    ticks: float
+    excited: bool
+    information: Array
+    span: Array  # the directions seen so far
+    tally: Array  # the number of equations, then each output's residual sum
     energy: Array  # the diagonal of R, prior aside
     latest: Array  # each pivot's weight at the last sample
     healthy: Array  # and when it last grew
+    spare: Array
 
+    def step(self, theta: Array, rows: Array, now: float) -> Status:
+        n = theta.shape[1]
+        fade(self.information, self.lam)
+        scale(self.tally, self.lam)
+        for k in range(rows.shape[0]):
+            row = rows[k]
+            if not self.excited:
+                self.excited = extend_span(self.span, row[:n], self.spare)
+            for i in range(n):
+                self.energy[i] += row[i] * row[i]
+            self.tally[0] += int(row[n] != 0.0 or dot(row, row) > 0.0)
+            weight = absorb(self.information, row, 1.0, NEW_DIRECTION)
+            for output in range(theta.shape[0]):
+                self.tally[1 + output] += weight * row[n + output] * row[n + output]
+        solve(self.information, theta)
+        self.ticks += 1.0
+        if self.lam < 1.0 and self.wound_up():
+            return Status.DIVERGED
+        return progress(self.excited)
 
-@inlined
-def _step(setup: _Setup, state: _State, theta: Array, sample: Sample) -> Status:
-    information, tally = state.fit[:-1], state.fit[-1]
-    fade(information, setup.lam)
-    assign(tally, tally, setup.lam)
-    include(state.fit, sample.row, setup.spare)
-    solve(information, theta)
-    state.used[0] += 1.0
-
-    excited = extend_span(state.span, sample.phi, setup.spare)
-    if setup.lam < 1.0 and _wound_up(state, sample.phi, setup.lam):
-        return Status.DIVERGED
-    return progress(excited)
-
-
-@inlined
-def _wound_up(state: _State, phi: Array, lam: float) -> bool:
-    """Whether forgetting has emptied a direction, beside its own past or beside the others."""
-    lost = False
-    for i in range(phi.size):
-        weight = state.fit[i, i]
-        state.energy[i] = lam * state.energy[i] + phi[i] * phi[i]
-        swamped = weight * _WINDUP < state.energy[i]
-        if weight > state.latest[i] and not swamped:
-            state.healthy[i] = weight
-        lost |= weight * (1.0 if swamped else _WINDUP) < state.healthy[i]
-        state.latest[i] = weight
-    return lost
+    def wound_up(self) -> bool:
+        """Whether forgetting has emptied a direction, beside its own past or beside the others."""
+        lost, lam = False, self.lam
+        for i in range(self.energy.size):
+            weight, energy, healthy = self.information[i, i], self.energy[i], self.healthy[i]
+            if weight * _WINDUP < energy:
+                lost |= weight < healthy
+            else:
+                healthy = weight if weight > self.latest[i] else healthy
+                lost |= weight * _WINDUP < healthy
+            self.latest[i], self.healthy[i], self.energy[i] = weight, healthy, lam * energy
+        return lost
 
 
 class RLS(Estimator):
@@ -89,9 +97,10 @@ class RLS(Estimator):
     P0 : float, diagonal or matrix
         The first covariance; inf for an exact start.
     **options
-        `theta0`, `lower`, `upper`, `dead_zone` and `outputs`; see `Estimator`.
+        `theta0`, `lower`, `upper`, `bounds`, `dead_zone` and `outputs`; see `Estimator`.
     """
 
+    _label = "rls"
     available_diagnostics = (*Estimator.available_diagnostics, "std_error")
 
     def __init__(
@@ -100,19 +109,33 @@ class RLS(Estimator):
         super().__init__(n, **options)
         self.lam, self.P0 = forgetting_factor(lam), P0
         n, self._prior = self.n, prior_factor("P0", P0, self._theta0)
-        fit, weights = np.vstack([self._prior, self._rows(1)]), diagnose.weights(self._prior)
-        state = _State(fit, np.zeros((n, n)), np.zeros(1), np.zeros(n), weights, weights)
-        self._start(_step, _Setup(self.lam, self._rows(1)[0]), state)
+        weights, tally = diagnose.weights(self._prior), np.zeros(1 + self.outputs)
+        counts = np.zeros((n, n)), tally, np.zeros(n), weights, weights
+        self._start(_Law(self.lam, 0.0, False, self._prior, *counts, np.zeros(n)))
 
-    def _information(self, state: _State) -> Array:
-        return state.fit[..., :-1, :]
-
-    def _std_error(self, state: _State, theta: Array) -> Array:
-        n, tally = self.n, state.fit[..., -1, :]
-        faded = self.lam ** state.used[..., 0]
-        offset = (theta - self._theta0) @ (np.triu(self._prior[:, :n], 1) + np.eye(n)).T
-        squares = tally[..., n:] - faded[..., None] * (offset**2 @ diagnose.weights(self._prior))
+    def _std_error(self, law: _Law, theta: Array) -> Array:
+        faded = np.asarray(self.lam**law.ticks)[..., None]
+        # The prior as equations: root·(θ − θ₀) = 0.
+        root = np.sqrt(faded * diagnose.weights(self._prior))[..., None]
+        root = root * diagnose.unit_triangle(self._prior)
+        strain = (theta - self._theta0) @ root.swapaxes(-1, -2)
+        squares = law.tally[..., 1:] - (strain**2).sum(axis=-1)
         # Σλ²ⁱ/Σλⁱ: under steady excitation, the variance of θ̂ is this share of σ²P.
-        share = (1.0 + faded) / (1.0 + self.lam)
-        freedom = tally[..., 0] / share - (diagnose.weights(state.span) > 0).sum(axis=-1)
-        return diagnose.standard_errors(self._information(state), squares, freedom)
+        share = (1.0 + faded[..., 0]) / (1.0 + self.lam)
+        freedom = law.tally[..., 0] / share - (diagnose.weights(law.span) > 0).sum(axis=-1)
+        of_noise = diagnose.standard_errors(law.information, squares, freedom)
+        if not self._prior.any():
+            return of_noise
+        return np.minimum(np.hypot(of_noise, _pull(law.information, root, strain)), CEILING)
+
+
+def _pull(information: Array, root: Array, strain: Array) -> Array:
+    """How far the prior holds θ̂ from the fit of the data alone, or its spread where it is all."""
+    spread = diagnose.inverse_root(information)
+    prior = root @ spread
+    shares, directions = np.linalg.eigh(prior.swapaxes(-1, -2) @ prior)
+    unseen = (shares > 1.0 - _UNSEEN)[..., None, :]
+    moves = spread @ directions
+    along = strain @ prior @ directions / np.where(unseen, np.inf, 1.0 - shares[..., None, :])
+    unknown = np.sqrt(((moves * unseen) ** 2).sum(axis=-1))[..., None, :]
+    return np.hypot(along @ moves.swapaxes(-1, -2), unknown)

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
-
-import numpy as np
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks.engine.factor import assign, clear, copy, full_rank, solve
+from rlsblocks.engine.factor import full_rank, invert, solve
 from rlsblocks.engine.fit import fit_errors, include
-from rlsblocks.engine.jit import inlined, kernel
+from rlsblocks.engine.vectors import assign, clear, copy
 from rlsblocks.estimators.base import Estimator, Options
 from rlsblocks.estimators.status import Status, progress
-from rlsblocks.estimators.tracker import Sample
+from rlsblocks.estimators.tracker import Law
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -23,42 +22,43 @@ if TYPE_CHECKING:
 _MAX_STORED = 10_000_000
 
 
-class _Setup(NamedTuple):
-    stride: float
-    spare: Array
-
-
-class _State(NamedTuple):
-    rows: Array
-    seen: Array
+@dataclass
+class _Law(Law):
+    stride: int
+    newest: int  # where the latest row is stored
+    stored: int
+    phase: int  # rows since `recent` was rebuilt
+    past: Array
     fit: Array
     recent: Array  # the fit without the oldest rows, which leave within one stride
+    spare: Array
 
+    def step(self, theta: Array, rows: Array, now: float) -> Status:
+        window, n = self.past.shape[0], theta.shape[1]
+        self.newest = (self.newest + 1) % window
+        self.stored = min(self.stored + 1, window)
+        assign(self.past[self.newest], rows[0])
 
-@inlined
-def _step(setup: _Setup, state: _State, theta: Array, sample: Sample) -> Status:
-    window, stride, now = state.rows.shape[0], int(setup.stride), int(state.seen[0])
-    assign(state.rows[now % window], sample.row, 1.0)
-    state.seen[0] += 1.0
+        # Taking a row out of a fit would let rounding pile up, so rows are only ever put in.
+        boundary = window - self.stride + self.phase + 1
+        if self.phase == 0:
+            clear(self.recent)
+            self.include_ages(self.recent, 1, boundary)
+        include(self.recent, rows[0], 1.0, self.spare)
+        copy(self.fit, self.recent)
+        self.include_ages(self.fit, boundary, window)
+        self.phase = (self.phase + 1) % self.stride
 
-    # Taking a row out of a fit would let rounding pile up, so rows are only ever put in.
-    oldest = now - window + 1
-    boundary = oldest + stride - 1 - now % stride
-    if now % stride == 0:
-        clear(state.recent)
-        _include_rows(state.recent, state.rows, boundary, now, setup.spare)
-    include(state.recent, sample.row, setup.spare)
-    copy(state.fit, state.recent)
-    _include_rows(state.fit, state.rows, oldest, boundary, setup.spare)
+        solve(self.fit[:n], theta)
+        return progress(full_rank(self.fit[:n]))
 
-    solve(state.fit[:-1], theta)
-    return progress(full_rank(state.fit[:-1]))
+    def include_ages(self, fit: Array, youngest: int, beyond: int) -> None:
+        window = self.past.shape[0]
+        for age in range(min(beyond, self.stored) - 1, youngest - 1, -1):
+            include(fit, self.past[(self.newest + window - age) % window], 1.0, self.spare)
 
-
-@kernel
-def _include_rows(fit: Array, rows: Array, start: int, stop: int, spare: Array) -> None:
-    for k in range(max(start, 0), stop):
-        include(fit, rows[k % rows.shape[0]], spare)
+    def covariance(self, matrix: Array) -> None:
+        invert(self.fit, matrix)
 
 
 class SlidingWindow(Estimator):
@@ -74,9 +74,10 @@ class SlidingWindow(Estimator):
     window : int, optional
         How many samples to fit, at least n. By default 100, or 2n if that is more.
     **options
-        `theta0`, `lower`, `upper`, `dead_zone` and `outputs`; see `Estimator`.
+        `theta0`, `lower`, `upper`, `bounds`, `dead_zone` and `outputs`; see `Estimator`.
     """
 
+    _label = "sliding-window"
     available_diagnostics = (*Estimator.available_diagnostics, "std_error")
 
     def __init__(self, n: int, window: int | None = None, **options: Unpack[Options]) -> None:
@@ -85,14 +86,19 @@ class SlidingWindow(Estimator):
         self.window = check.whole(
             "window", max(100, 2 * n) if window is None else window, n, longest
         )
-        self._start(
-            _step,
-            _Setup(math.isqrt(2 * self.window), self._rows(1)[0]),
-            _State(self._rows(self.window), np.zeros(1), self._rows(n + 1), self._rows(n + 1)),
-        )
+        fits = self._rows(n + 1), self._rows(n + 1), self._rows(1)[0]
+        self._start(_Law(math.isqrt(2 * self.window), 0, 0, 0, self._rows(self.window), *fits))
 
-    def _information(self, state: _State) -> Array:
-        return state.fit[..., :-1, :]
+    def _room(self, ticks: int, equations: int, snapshot: int = 0) -> tuple[Array, ...]:
+        if equations > 1:
+            raise ValueError(
+                "SlidingWindow takes one equation at a time; give them in turn, and multiply "
+                f"window by {equations}"
+            )
+        return super()._room(ticks, equations, snapshot)
 
-    def _std_error(self, state: _State, theta: Array) -> Array:
-        return fit_errors(state.fit)
+    def _information(self, law: _Law) -> Array:
+        return law.fit[..., :-1, :]
+
+    def _std_error(self, law: _Law, theta: Array) -> Array:
+        return fit_errors(law.fit)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,84 +12,82 @@ from rlsblocks import _checks as check
 from rlsblocks._checks import Array
 from rlsblocks.engine import diagnostics as diagnose
 from rlsblocks.engine.factor import (
-    FAINTEST,
     NEW_DIRECTION,
     NO_NEW_DIRECTION,
     absorb,
-    clear,
-    copy,
-    dot,
     expand,
     fade,
     full_rank,
+    invert,
     pivot_row,
     solve,
 )
-from rlsblocks.engine.jit import inlined, kernel
+from rlsblocks.engine.parts import Threshold
 from rlsblocks.engine.prior import prior_factor
+from rlsblocks.engine.vectors import FAINTEST, clear, copy, dot, fill
 from rlsblocks.estimators._inner import move, normalise, remember
 from rlsblocks.estimators.base import Estimator, Options, forgetting_factor, forgotten_share
 from rlsblocks.estimators.status import Status, progress
-from rlsblocks.estimators.tracker import Sample
+from rlsblocks.estimators.tracker import Law
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
+
 # R stays above this share of the diagonal of Ω², where rounding would otherwise steer θ̂.
-_FLOOR = 1e-28
+_FLOOR = Threshold(1e-28, single=1e-13)
 
 
-class _Setup(NamedTuple):
+@dataclass
+class _Law(Law):
     lam: float
     mu: float
-    directional: float
+    directional: bool
+    prior_weight: float
     prior: Array
+    omega: Array
+    peaks: Array  # the largest that each entry of φ/m has been
+    information: Array
+    learnt: Array  # until Ω has full rank, R = λᵏR(0) + learnt is kept in its two parts
     scratch: Array
     floors: Array
     change: Array
 
+    def step(self, theta: Array, rows: Array, now: float) -> Status:
+        omega, information, n = self.omega, self.information, theta.shape[1]
+        excited_before = full_rank(omega)
 
-class _State(NamedTuple):
-    omega: Array
-    peaks: Array
-    information: Array
-    # Until Ω has full rank, R = λᵏR(0) + `learnt` is kept in its two parts.
-    learnt: Array
-    prior_weight: Array
+        if not self.directional:
+            fade(omega, self.mu)
+        for k in range(rows.shape[0]):
+            normalise(rows[k], theta)
+            if self.directional:
+                remember(omega, self.peaks, rows[k], self.mu, self.scratch)  # Algorithm 1
+            else:
+                absorb(omega, rows[k], 1.0, NEW_DIRECTION)
 
+        outer = information if excited_before else self.learnt
+        resolved = _absorb_omega(outer, omega, self.lam, self.scratch[:n], self.floors)
+        if not excited_before:
+            self.prior_weight *= self.lam
+            _add_prior(information, outer, self.prior, self.prior_weight, self.scratch[n])
 
-@inlined
-def _step(setup: _Setup, state: _State, theta: Array, sample: Sample) -> Status:
-    omega, information, row = state.omega, state.information, sample.row
-    excited_before = full_rank(omega)
+        clear(self.change)
+        solve(information, self.change)  # R⁻¹Ω(M − Ωθ̂)
+        move(theta, self.change, omega)
+        return progress(resolved)
 
-    normalise(sample, theta)
-    if setup.directional:
-        remember(omega, state.peaks, row, setup.mu, setup.scratch)  # Algorithm 1
-    else:
-        fade(omega, setup.mu)
-        absorb(omega, row, 1.0, NEW_DIRECTION)
-
-    outer = information if excited_before else state.learnt
-    resolved = _absorb_omega(outer, omega, setup.lam, setup.scratch[:-1], setup.floors)
-    if not excited_before:
-        state.prior_weight[0] *= setup.lam
-        _add_prior(information, outer, setup.prior, state.prior_weight[0], row)
-
-    clear(setup.change)
-    solve(information, setup.change)  # R⁻¹Ω(M − Ωθ̂)
-    move(theta, setup.change, omega)
-    return progress(resolved)
+    def covariance(self, matrix: Array) -> None:
+        invert(self.omega, matrix)  # Ω weighs the samples; R weighs them twice over
 
 
-@kernel
 def _absorb_omega(outer: Array, omega: Array, lam: float, rows: Array, floors: Array) -> bool:
     """R ← λR + Ω², with Ω(M − Ωθ̂) on the right. Say whether Ω resolves every direction."""
     n = omega.shape[0]
     fade(outer, lam)
     expand(omega, rows)
     for i in range(n):
-        outer[i, n:] = 0.0
+        fill(outer[i, n:], 0.0)
         floors[i] = max(_FLOOR * dot(rows[i, :n], rows[i, :n]), FAINTEST)
         if omega[i, i] > 0.0:
             outer[i, i] = max(outer[i, i], floors[i])
@@ -100,7 +99,6 @@ def _absorb_omega(outer: Array, omega: Array, lam: float, rows: Array, floors: A
     return resolved
 
 
-@kernel
 def _add_prior(total: Array, learnt: Array, prior: Array, weight: float, row: Array) -> None:
     """total ← weight·R(0) + learnt.
 
@@ -145,8 +143,10 @@ class TwoLayerRLS(Estimator):
     inner : {"directional", "exponential"}
         How the inner layer forgets. For no forgetting, use "directional" with mu=0.
     **options
-        `theta0`, `lower`, `upper`, `dead_zone` and `outputs`; see `Estimator`.
+        `theta0`, `lower`, `upper`, `bounds`, `dead_zone` and `outputs`; see `Estimator`.
     """
+
+    _label = "two-layer"
 
     def __init__(
         self,
@@ -168,12 +168,10 @@ class TwoLayerRLS(Estimator):
         prior = prior_factor("P0", P0, change)
         # The limit of a large P0, in which θ̂ takes the shortest way to fit the data.
         np.fill_diagonal(prior, np.maximum(diagnose.weights(prior), FAINTEST))
-        self._start(
-            _step,
-            _Setup(self.lam, self.mu, directional, prior, self._rows(n + 1), np.zeros(n), change),
-            # The paper's first update, made with Ω = 0, has already scaled R(0) by λ.
-            _State(self._rows(n), np.zeros(n), prior, self._rows(n), np.array([self.lam])),
-        )
+        state = self._rows(n), np.zeros(n), prior, self._rows(n)
+        scratch = self._rows(n + 1), np.zeros(n), change
+        # The paper's first update, made with Ω = 0, has already scaled R(0) by λ.
+        self._start(_Law(self.lam, self.mu, directional, self.lam, prior, *state, *scratch))
 
-    def _excitation(self, state: _State) -> Array:
-        return diagnose.least_eigenvalue(state.omega)
+    def _excitation(self, law: _Law) -> Array:
+        return diagnose.least_eigenvalue(law.omega)

@@ -12,7 +12,7 @@ from rlsblocks.estimators.base import Estimator
 from rlsblocks.estimators.rls import RLS
 from rlsblocks.identification.experiment import Experiment
 from rlsblocks.identification.recursive import Stretch
-from rlsblocks.systems.structure import Structure
+from rlsblocks.systems.structure import Structure, taps
 
 _POINTS = 500
 
@@ -33,7 +33,7 @@ class Evidence:
         n, size = self.structure.n, max(self.experiment.fitted // _POINTS, 1)
         estimator = copy.copy(self.estimator or RLS(n, P0=np.inf))
         power = [float(np.nanmean(s**2)) or 1.0 for s in (self.experiment.y, *self.experiment.u.T)]
-        scale = np.sqrt([power[s] for s, _ in self.structure._taps] + [1] * self.structure.offset)
+        scale = np.sqrt([power[s] for s, _ in taps(self.structure)] + [1] * self.structure.offset)
         row, gram, points = self.structure.lag - 1, np.zeros((n, n)), []
         for Phi, y in self.experiment.batches(self.structure, "drawing", size=size):
             estimator.run(Phi, y)

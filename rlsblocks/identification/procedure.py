@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from rlsblocks import _checks as check
+from rlsblocks.engine.vectors import LARGEST
 from rlsblocks.estimators import catalogue
-from rlsblocks.estimators.base import MAX_PARAMETERS, Estimator
-from rlsblocks.estimators.tracker import LARGEST
+from rlsblocks.estimators.base import Estimator
 from rlsblocks.identification import least_squares, recursive, trust
 from rlsblocks.identification.evidence import Evidence
 from rlsblocks.identification.experiment import Experiment
@@ -20,11 +20,11 @@ from rlsblocks.identification.model import Model
 from rlsblocks.identification.recursive import Stretch
 from rlsblocks.identification.search import search
 from rlsblocks.identification.simulation import fit_percent, simulate
-from rlsblocks.logs.log import Column, Log
+from rlsblocks.logs.log import Column, Log, find_column, listing, stack_columns
 from rlsblocks.logs.reading import as_log
 from rlsblocks.logs.timing import Timing, find_timing
 from rlsblocks.reports.progress import silent
-from rlsblocks.systems.structure import Structure
+from rlsblocks.systems.structure import MAX_PARAMETERS, Structure
 
 Key = str | int
 
@@ -77,7 +77,7 @@ def identify(
     check.one_of("means", means, ("remove", "keep", "fit"))
     log = as_log(data)
     columns = _columns(log, [*keys, output])
-    table = log._table(columns)
+    table = stack_columns(log, columns)
     experiment = Experiment(table, validate, means != "keep", progress or silent)
     _check_signals(experiment, columns[-1].name)
     timing = _timing(log, time, dt, columns)
@@ -158,10 +158,10 @@ def _structure(orders: Any, inputs: int, offset: bool) -> Structure:
 
 
 def _columns(log: Log, keys: list[Key]) -> list[Column]:
-    columns = [log._find(key) for key in keys]
+    columns = [find_column(log, key) for key in keys]
     for i, column in enumerate(columns):
         if column in columns[:i]:
-            raise ValueError(f"{column.name!r} is given twice; choose from {log._listing()}")
+            raise ValueError(f"{column.name!r} is given twice; choose from {listing(log)}")
     return columns
 
 

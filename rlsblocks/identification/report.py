@@ -7,7 +7,7 @@ import textwrap
 import numpy as np
 
 from rlsblocks.identification.model import Model
-from rlsblocks.systems.structure import Structure
+from rlsblocks.systems.structure import Structure, taps
 
 
 def describe(model: Model) -> str:
@@ -36,7 +36,7 @@ def headline(model: Model) -> str:
 def terms(structure: Structure) -> list[str]:
     """What each entry of θ multiplies."""
     inputs = ["u"] if structure.inputs == 1 else [f"u{i + 1}" for i in range(structure.inputs)]
-    return [f"{['y', *inputs][s]}(k{f'-{lag}' if lag else ''})" for s, lag in structure._taps]
+    return [f"{['y', *inputs][s]}(k{f'-{lag}' if lag else ''})" for s, lag in taps(structure)]
 
 
 def _circumstances(model: Model) -> list[str]:
@@ -63,7 +63,7 @@ def _parameters(model: Model) -> list[str]:
     structure, pairs = model.structure, list(zip(model.theta, model.std_error))
     inputs = ["B"] if structure.inputs == 1 else [f"B{i + 1}" for i in range(structure.inputs)]
     lines, previous = [f"{'A(q) =':8}  1"], 0
-    for (signal, lag), (value, error) in zip(structure._taps, pairs):
+    for (signal, lag), (value, error) in zip(taps(structure), pairs):
         label = f"{inputs[signal - 1]}(q) =" if signal != previous else ""
         spread = f" ± {error:.2g}" if np.isfinite(error) else ""
         coefficient = f"{value if signal else -value:+.6g}"

@@ -124,6 +124,14 @@ class Log:
         return ", ".join(listed) + (f" … {len(self.names)}" if len(self.names) > 60 else "")
 
 
+# The package's other folders work on whole columns, which users are not offered.
+find_column, stack_columns, listing = Log._find, Log._table, Log._listing
+
+
+def columns_of(log: Log) -> list[Column]:
+    return log._columns
+
+
 def printable(text: str) -> str:
     """One line with no control characters, which a terminal would obey."""
     shown = (letter if letter.isprintable() else " " for letter in text[:1000])

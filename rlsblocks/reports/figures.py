@@ -1,4 +1,4 @@
-"""The look of every figure. None needs a screen or touches pyplot's state."""
+"""The look of every figure. Only one with a `window` needs a screen or touches pyplot."""
 
 from __future__ import annotations
 
@@ -12,13 +12,15 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from rlsblocks.reports.files import replacing
+
 # Okabe and Ito's colours, which stay distinct to colour-blind eyes.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666"]
 
 
 @contextlib.contextmanager
 def drawing(
-    path: str | Path | None, size: tuple[float, float], font: float = 15
+    path: str | Path | None, size: tuple[float, float], font: float = 15, window: str | None = None
 ) -> Iterator[Figure]:
     """A figure in the house style, saved at the end. Its text is never read as markup."""
     style: Any = {
@@ -37,10 +39,26 @@ def drawing(
     }
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(size, layout="constrained")
+        figure = Figure(size, layout="constrained") if window is None else _window(window, size)
         yield figure
         if path is not None:
-            figure.savefig(path, dpi=120)
+            with replacing(path) as draft:
+                figure.savefig(draft, dpi=120, format=draft.suffix[1:] or "png")
+
+
+def _window(title: str, size: tuple[float, float]) -> Figure:
+    import matplotlib.pyplot as plt
+
+    figure = plt.figure(figsize=size, layout="constrained")
+    if figure.canvas.manager is not None:
+        figure.canvas.manager.set_window_title(title)
+    return figure
+
+
+def show_windows() -> None:
+    import matplotlib.pyplot as plt
+
+    plt.show()
 
 
 def logarithmic(axes: Any) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-import time
+from typing import Any
 
 _PATIENCE = 1.0
 
@@ -12,22 +12,28 @@ class Progress:
     """Call it with the name of the work and the share done. Quick work shows nothing."""
 
     def __init__(self) -> None:
-        self._due, self._shown = 0.0, 0
+        from tqdm.auto import tqdm
+
+        live = sys.stderr.isatty() or "ipykernel" in sys.modules
+        self._bar: Any = tqdm(
+            total=1.0,
+            bar_format="{desc}: {percentage:.0f}%" + (" {bar:30}" if live else "\n"),
+            delay=_PATIENCE,
+            mininterval=0.1 if live else 2.0,
+            miniters=0,
+            leave=False,
+            file=sys.stderr,
+        )
 
     def __call__(self, work: str, share: float) -> None:
-        self._due = self._due or time.monotonic() + _PATIENCE
-        if time.monotonic() < self._due:
-            return
-        line, live = f"{work}: {share:.0%}", sys.stderr.isatty()
-        print(line.ljust(self._shown), end="\r" if live else "\n", file=sys.stderr, flush=True)
-        self._due, self._shown = time.monotonic() + (0.1 if live else 2.0), len(line) * live
+        self._bar.desc = work
+        self._bar.update(min(share, 1.0) - self._bar.n)
 
     def __enter__(self) -> Progress:
         return self
 
     def __exit__(self, *error: object) -> None:
-        if self._shown:
-            print(" " * self._shown, end="\r", file=sys.stderr)
+        self._bar.close()
 
 
 def silent(work: str, share: float) -> None:

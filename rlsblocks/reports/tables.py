@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from rlsblocks._checks import Array
+from rlsblocks.reports.files import replacing
 
 _BATCH = 50_000
 
 
 def write_csv(path: Path, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(map(_inert, names))
         writer.writerows(rows)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
 from rlsblocks.systems.plants import sampled
-from rlsblocks.systems.structure import Structure
+from rlsblocks.systems.structure import Structure, taps
 
 _ROUNDING = 1e-14
 
@@ -75,7 +75,7 @@ def common_form(systems: Sequence[Any]) -> tuple[Array, Structure]:
     powers, *terms = (np.flatnonzero(row) if row.any() else [1] for row in present)
     nb, nk = [used[-1] - used[0] + 1 for used in terms], [used[0] for used in terms]
     structure = Structure(powers[-1], nb, nk)
-    signals, lags = np.array(structure._taps).T
+    signals, lags = np.array(taps(structure)).T
     return np.where(signals == 0, -1.0, 1.0) * table[:, signals, lags], structure
 
 

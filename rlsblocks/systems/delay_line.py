@@ -1,53 +1,79 @@
-"""φ formed a sample at a time, for blocks and I/O systems."""
+"""φ formed a sample at a time."""
 
 from __future__ import annotations
 
-import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.systems.structure import Structure
+from rlsblocks.engine.machine import Machine
+from rlsblocks.engine.parts import Part
+from rlsblocks.engine.runner import Runner
+from rlsblocks.engine.vectors import LARGEST, assign, dot, push
+from rlsblocks.systems.structure import Structure, taps
 
 
-class DelayLine:
-    """A structure's φ as a pure function of a state vector, which starts at zero.
+@dataclass
+class Delays(Part):
+    """A structure's past samples, which start at zero."""
 
-    The state is each signal's past, newest first, and then the last [φ, y] if φ has residuals.
-    """
+    residuals: int
+    taps: Array  # the signal and the lag of each entry of φ before the residuals. Signal 0 is y
+    past: Array  # each signal's samples, newest first
+    last: Array  # the last φ and y
+
+    def form(self, phi: Array, u: Array, theta: Array) -> None:
+        """The φ that predicts the present y. `theta` is the estimate after the last sample."""
+        first = self.taps.shape[0]
+        for i in range(first):
+            signal, lag = int(self.taps[i, 0]), int(self.taps[i, 1])
+            phi[i] = self.past[signal, lag - 1] if lag > 0 else u[signal - 1]
+        if self.residuals > 0:
+            residual = self.last[phi.size] - dot(self.last[: phi.size], theta)
+            assign(phi[first : first + self.residuals], self.last[first:])
+            # A gap would otherwise pass from each residual to the next for ever.
+            push(phi[first : first + self.residuals], residual if abs(residual) < LARGEST else 0.0)
+        if first + self.residuals < phi.size:
+            phi[phi.size - 1] = 1.0
+
+    def advance(self, phi: Array, u: Array, y: float) -> None:
+        assign(self.last[: phi.size], phi)
+        self.last[phi.size] = y
+        push(self.past[0], y)
+        for i in range(u.size):
+            push(self.past[1 + i], u[i])
+
+    def step(self, phi: Array, u: Array, y: float, theta: Array, advance: bool) -> None:
+        self.form(phi, u, theta)
+        if advance:
+            self.advance(phi, u, y)
+
+
+def delays(structure: Structure) -> Delays:
+    past = np.zeros((1 + structure.inputs, max(structure.lag, 1)))
+    return Delays(
+        structure.nc, np.reshape(taps(structure), (-1, 2)), past, np.zeros(structure.n + 1)
+    )
+
+
+class DelayLine(Runner):
+    """Runs `Delays` for blocks and I/O systems."""
 
     def __init__(self, structure: Structure) -> None:
-        taps = structure._taps
-        signals = range(1 + structure.inputs)
-        depth = [max((lag for s, lag in taps if s == signal), default=0) for signal in signals]
-        past = [(signal, lag) for signal in signals for lag in range(1, depth[signal] + 1)]
-        # Both functions only pick from [past, 1, present y, present inputs].
-        place = {tap: i for i, tap in enumerate([*past, "one", *((s, 0) for s in signals)])}
-        tail = [place["one"]] * (structure.nc + structure.offset)
-        self._phi = np.array([place[tap] for tap in taps] + tail, dtype=int)
-        self._shift = np.array([place[signal, lag - 1] for signal, lag in past], dtype=int)
-        self._past = len(past)
-        self._residuals = slice(len(taps), len(taps) + structure.nc)
-        last_row = structure.n + 1 if structure.nc else 0
-        self.initial: Array = np.zeros(max(self._past + last_row, 1))
+        self.structure = structure
         self.feedthrough = structure.nc > 0 or 0 in structure.nk
+        self._no_theta = np.zeros(structure.n)
+        self._machine = Machine(delays(structure), "the regressor")
 
-    def phi(self, x: Array, u: list[float], theta: Array | None = None) -> Array:
-        """The φ that predicts the present y. `theta` is the estimate after the last sample."""
-        phi = self._pool(x, 0.0, u)[self._phi]
-        if theta is not None:
-            last_phi, last_y = x[self._past : -1], x[-1]
-            residual = last_y - last_phi.dot(theta)
-            # A gap would otherwise pass from each residual to the next for ever.
-            newest = residual if math.isfinite(residual) else 0.0
-            phi[self._residuals] = newest, *last_phi[self._residuals][:-1]
+    def phi(self, u: Array, theta: Array | None = None) -> Array:
+        return self._step(u, 0.0, theta, False)
+
+    def advance(self, u: Array, y: float, theta: Array | None = None) -> Array:
+        """Take a sample, and return the φ that predicted it."""
+        return self._step(u, y, theta, True)
+
+    def _step(self, u: Array, y: float, theta: Array | None, advance: bool) -> Array:
+        phi, estimate = np.empty(self.structure.n), self._no_theta if theta is None else theta
+        self._machine.call("step", phi, np.array(u, float), float(y), estimate, advance)
         return phi
-
-    def advance(self, x: Array, y: float, u: list[float], theta: Array | None = None) -> Array:
-        past = self._pool(x, y, u)[self._shift]
-        if theta is not None:
-            return np.concatenate((past, self.phi(x, u, theta), (y,)))
-        return past if past.size else x
-
-    def _pool(self, x: Array, y: float, u: list[float]) -> Array:
-        return np.concatenate((x[: self._past], (1.0, y, *u)))

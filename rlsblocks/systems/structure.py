@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks.estimators.base import MAX_PARAMETERS
 
+MAX_PARAMETERS = 512
 MAX_DELAY = 10_000
 
 
@@ -80,10 +80,10 @@ class Structure:
         """The number of inputs."""
         return len(self.nb)
 
-    @property
+    @functools.cached_property
     def lag(self) -> int:
         """How far back φ reaches into y and u. So many first rows of a record are incomplete."""
-        return max((lag for _, lag in self._taps), default=0)
+        return max((lag for _, lag in taps(self)), default=0)
 
     def regressors(self, u: ArrayLike | None, y: ArrayLike) -> Array:
         """Return φ for each y, taking the signals as zero before the record.
@@ -97,10 +97,10 @@ class Structure:
         y : array_like, shape (N,)
             The output.
         """
-        inputs, outputs = self._signals(u, y)
+        inputs, outputs = checked_signals(self, u, y)
         total = len(outputs)
         signals, Phi = [outputs, *inputs.T], np.zeros((total, self.n))
-        for column, (signal, lag) in enumerate(self._taps):
+        for column, (signal, lag) in enumerate(taps(self)):
             Phi[lag:, column] = signals[signal][: max(total - lag, 0)]
         Phi[:, self.n - self.offset :] = 1.0
         return Phi
@@ -120,23 +120,24 @@ class Structure:
         B = [np.r_[np.zeros(delay), terms] for delay, terms in zip(self.nk, b)]
         return np.r_[1.0, -a], B, np.r_[1.0, c]
 
-    def _signals(self, u: ArrayLike | None, y: ArrayLike) -> tuple[Array, Array]:
-        """u with a column for each input, and y, if their shapes agree with the orders."""
-        outputs = check.numeric("y", y)
-        if outputs.ndim != 1:
-            raise ValueError(f"y must have shape (N,), not {outputs.shape}")
-        total = len(outputs)
-        inputs = np.empty((total, 0)) if u is None else check.numeric("u", u)
-        inputs = inputs[:, None] if inputs.ndim == 1 else inputs
-        if inputs.shape != (total, self.inputs):
-            raise ValueError(
-                f"u must have shape ({total}, {self.inputs}), with a row for each y and a "
-                f"column for each entry of nb, not {inputs.shape}"
-            )
-        return inputs, outputs
 
-    @functools.cached_property
-    def _taps(self) -> list[tuple[int, int]]:
-        """The signal and the lag of each entry of φ before the residuals. Signal 0 is y."""
-        spans = enumerate(zip((1, *self.nk), (self.na, *self.nb)))
-        return [(signal, first + i) for signal, (first, count) in spans for i in range(count)]
+def checked_signals(structure: Structure, u: ArrayLike | None, y: ArrayLike) -> tuple[Array, Array]:
+    """u with a column for each input, and y, if their shapes agree with the orders."""
+    outputs = check.numeric("y", y)
+    if outputs.ndim != 1:
+        raise ValueError(f"y must have shape (N,), not {outputs.shape}")
+    total = len(outputs)
+    inputs = np.empty((total, 0)) if u is None else check.numeric("u", u)
+    inputs = inputs[:, None] if inputs.ndim == 1 else inputs
+    if inputs.shape != (total, structure.inputs):
+        raise ValueError(
+            f"u must have shape ({total}, {structure.inputs}), with a row for each y and a "
+            f"column for each entry of nb, not {inputs.shape}"
+        )
+    return inputs, outputs
+
+
+def taps(structure: Structure) -> list[tuple[int, int]]:
+    """The signal and the lag of each entry of φ before the residuals. Signal 0 is y."""
+    spans = enumerate(zip((1, *structure.nk), (structure.na, *structure.nb)))
+    return [(signal, first + i) for signal, (first, count) in spans for i in range(count)]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import bisect
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import control
@@ -36,6 +37,10 @@ class SwitchedSystem:
                 f"carry='state' needs as many states in each plant, not {orders}; "
                 "use carry='output'"
             )
+        if self._keeps_state and len(listed) > 1 and any(map(_has_no_state, listed)):
+            _warn_of_state("carry='state'", "y may jump at a switch; use carry='output'")
+        if x0 is not None and np.any(x0) and _has_no_state(listed[0]):
+            _warn_of_state("x0", "it need not be the first y; start from rest")
         self._order = order = max(orders)
         self.feedthrough = any(model.D.any() for model in self._models)
         self._steps = [self._step_matrix(model) for model in self._models]
@@ -76,6 +81,20 @@ class SwitchedSystem:
             transition[1 + n :, 1 + n :] = np.kron(np.eye(2), np.eye(n, k=-1))
             transition[1 + n], drive[1 + n], drive[1 + 2 * n] = readout, direct, 1.0
         return transition, drive, (readout, direct)
+
+
+def _has_no_state(system: Any) -> bool:
+    return isinstance(system, control.TransferFunction) or (
+        isinstance(system, Mapping) and "num" in system
+    )
+
+
+def _warn_of_state(setting: str, effect: str) -> None:
+    warnings.warn(
+        f"{setting} refers to the state of a transfer function, which is arbitrary, so {effect}, "
+        "or give state-space systems",
+        stacklevel=7,
+    )
 
 
 def _state_after(model: Any, past_y: Array, past_u: Array) -> Array:

@@ -53,7 +53,7 @@ def test_starts_by_itself_from_rest(block, level, limits):
     assert y[-1] == pytest.approx(level, rel=0.02)
 
 
-@pytest.mark.parametrize("bad", [[0, 0, 0, 0], [1.3, -0.4, 1, -0.5], [1.5, -0.7, 1, -1]])
+@pytest.mark.parametrize("bad", [[0, 0, 0, 0], [2.5, -1, 1, -2], [1.5, -0.7, 1, -1]])
 def test_keeps_its_last_gains_while_theta_gives_no_design(bad):
     theta = np.tile(PRINTED["a"], (200, 1))
     expected = loop(square(200), None, rb.paper_plants()[0], theta=theta)[0]
@@ -70,9 +70,8 @@ def test_does_not_wind_up():
     assert abs(y[330:] - 1).max() < 1e-3
 
 
-# Without a ZOH the solver's last stage before a tick sees the new u, which costs its tolerance.
-@pytest.mark.parametrize(("zoh", "tolerance"), [(True, 1e-8), (False, 5e-3)])
-def test_a_continuous_plant_gets_no_extra_delay(zoh, tolerance):
+@pytest.mark.parametrize("zoh", [True, False])
+def test_a_continuous_plant_gets_no_extra_delay(zoh):
     bd, clock = diagram()
     plant = bd.LTI_SISO([1], [1, 0.2, 0.2])
     controller = bd.POLE_PLACEMENT(clock, 2, 2, 1, [0.5, 0.4])
@@ -85,7 +84,7 @@ def test_a_continuous_plant_gets_no_extra_delay(zoh, tolerance):
     bd.connect(hold, plant)
     run = rb.record(bd, 12.5, y=plant)
     expected = loop(np.ones(12), None, rb.paper_plants()[0])[0]
-    assert_allclose(np.interp(np.arange(1, 13), run.t, np.ravel(run.y)), expected, atol=tolerance)
+    assert_allclose(np.interp(np.arange(1, 13), run.t, np.ravel(run.y)), expected, atol=1e-8)
 
 
 def test_two_regulators_as_subsystems():

@@ -42,7 +42,7 @@ def test_compare(run, tmp_path, repository):
     assert {law.__name__ for law in LAWS} <= set(scores)
     assert scores["TwoLayerRLS"]["brief excitation"] < 1e-9 < scores["RLS"]["brief excitation"]
     assert scores["SwitchingRLS"]["switches"] < 1e-9
-    assert scores["SlidingWindow"]["slow drift"] < scores["SwitchingRLS"]["slow drift"]
+    assert scores["SwitchingRLS"]["slow drift"] < scores["SlidingWindow"]["slow drift"]
     assert is_picture("here/compare.png")
     assert printed == (tmp_path / "here/compare.md").read_text("utf-8")
 
@@ -102,8 +102,11 @@ def test_a_mistake_gets_one_line(run, line, message):
 
 
 def test_edit_says_how_to_install_the_editor(run, monkeypatch):
-    for name in [name for name in sys.modules if name.startswith(("bdedit", "PySide6"))]:
+    for name in [
+        name
+        for name in sys.modules
+        if name.startswith(("bdedit", "PySide6", "rlsblocks.diagrams.editor"))
+    ]:
         monkeypatch.delitem(sys.modules, name)
-    monkeypatch.delitem(sys.modules, "rlsblocks.diagrams.editor", raising=False)
     monkeypatch.setitem(sys.modules, "PySide6", None)
     assert 'pip install "bdsim[bdedit]"' in run("edit", 1).err

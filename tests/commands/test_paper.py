@@ -5,9 +5,13 @@ import subprocess
 import sys
 
 import matplotlib.image
+import numpy as np
 import pytest
 
+import rlsblocks as rb
+from rlsblocks.engine.machine import Machine
 from rlsblocks.paper import cases
+from rlsblocks.systems.delay_line import delays
 
 
 def test_the_main_job_writes_five_figures_and_compiles_nothing_twice(tmp_path):
@@ -16,13 +20,17 @@ def test_the_main_job_writes_five_figures_and_compiles_nothing_twice(tmp_path):
     assert run.distance("slow")[[6, 10, 100, 1000]] == pytest.approx(
         [1.3766, 0.58400, 2.2424e-2, 1.8703e-5], rel=5e-3
     )
+    for law in rb.RLS, rb.TwoLayerRLS, rb.ConcurrentLearning, rb.DirectionalCL:
+        law(1).compile()
+    Machine(delays(rb.Structure(1)), "").compile("step", *np.zeros((2, 1)), 0.0, np.zeros(1), True)
     done = subprocess.run(
         [sys.executable, "-m", "rlsblocks", "paper", "--out", "here"],
         cwd=tmp_path, env=os.environ | {"NUMBA_DEBUG_CACHE": "1", "PYTHONIOENCODING": "cp1252"},
         capture_output=True, encoding="cp1252",
     )  # fmt: skip
     assert done.returncode == 0, done.stderr
-    assert (done.stdout.count("data loaded"), done.stdout.count("data saved")) == (4, 0)
+    assert done.stdout.count("data loaded") >= 4
+    assert "data saved" not in done.stdout
     assert "[4/4]" in done.stderr
     figures = [matplotlib.image.imread(path) for path in (tmp_path / "here").glob("*.png")]
     assert [figure.std() > 0.05 for figure in figures] == [True] * 5

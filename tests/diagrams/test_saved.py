@@ -93,8 +93,11 @@ def test_nothing_is_evaluated(changed, tmp_path, monkeypatch):
         retyped("SUBSYSTEM", ["subsys", "helper"]),
         retyped("FUNCTION", ["func", f"lambda u: {code}"]),
         retyped("PRINT", ["file", "ran"]),
+        retyped("CONSTANT", ["value", "2*pi"]),
+        retyped("GAIN", ["K", ["1/3"]]),
+        retyped("PRINT", ["fmt", "{0:{0.__class__}}"]),
     ]:
-        with pytest.raises(ValueError, match=r"never|Python|not taken"):
+        with pytest.raises(ValueError, match=r"block .*(never|Python|not taken|plain fields)"):
             rb.load_diagram(changed(change))
     assert not (tmp_path / "ran").exists()
 

@@ -11,10 +11,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles import regression
 
 import rlsblocks as rb
-from rlsblocks.estimators.tracker import _LOOPS
 
 pytestmark = pytest.mark.parametrize("law", LAWS)
 Phi, Y, THETA = regression(120, 3)
+# The finite-time law chatters round θ by design.
+CHATTER = {rb.FiniteTimeCL: 1e-3}
 
 
 def test_update_run_and_chunks_agree(law):
@@ -33,7 +34,7 @@ def test_error_is_taken_before_the_update(law):
 def test_converges_on_rich_clean_data(law):
     rows, outputs, theta = regression(4000, 3, noise=0)
     estimator = law(3)
-    assert_allclose(estimator.run(rows, outputs).theta[-1], theta, atol=1e-5)
+    assert_allclose(estimator.run(rows, outputs).theta[-1], theta, atol=CHATTER.get(law, 1e-5))
     assert estimator.status == rb.Status.UPDATING
 
 
@@ -103,7 +104,7 @@ def test_bounds_hold_and_do_not_stop_convergence(law):
     trace = law(3, lower=lower, upper=upper).run(rows, np.r_[-outputs[:20], outputs[20:]])
     assert ((lower <= trace.theta) & (trace.theta <= upper)).all()
     trace = law(3, lower=lower, upper=upper).run(rows, outputs)
-    assert_allclose(trace.theta[-1], theta, atol=1e-5)
+    assert_allclose(trace.theta[-1], theta, atol=CHATTER.get(law, 1e-5))
 
 
 def test_several_outputs_equal_separate_estimators(law):
@@ -139,7 +140,9 @@ def test_parameters_that_the_data_leave_open_stay_put(law):
 
 
 def test_one_parameter_and_many(law):
-    assert law(1).run(np.ones(3000), np.full(3000, 2.0)).theta[-1] == pytest.approx(2, abs=1e-4)
+    assert law(1).run(np.ones(3000), np.full(3000, 2.0)).theta[-1] == pytest.approx(
+        2, abs=CHATTER.get(law, 1e-4)
+    )
     rows, outputs, _ = regression(3, 256)
     assert np.isfinite(law(256).run(rows, outputs).theta).all()
     for n in (0, 513, 2.5, "4", True):
@@ -161,7 +164,7 @@ def test_threads_share_neither_scratch_nor_the_gil(law):
     for thread in threads:
         thread.join()
     assert_array_equal(results[1:], [results[0]] * 2)
-    assert _LOOPS[law(3)._engine._step].targetoptions["nogil"]
+    assert law(3).compile()._machine.fast["run"].func.targetoptions["nogil"]
 
 
 def test_any_array_layout_gives_the_same(law):

@@ -56,7 +56,7 @@ def test_only_stable_zeros_are_cancelled():
     [
         ([0, 0, 0, 0], [0.5], "no static gain"),
         ([1.5, -0.7, 1, -1], [0.5], "no static gain"),
-        ([1.3, -0.4, 1, -0.5], [0.5], "common factor"),
+        ([2.5, -1, 1, -2], [0.5], "common factor"),
         ([1.5, -0.7, 1, 0.5], [-2.0], "inside the unit circle"),
         ([1.5, -0.7, 1, 0.5], [0.5j], "conjugate pairs"),
         ([1.5, -0.7, 1], [0.5], "theta must have shape"),

@@ -10,7 +10,8 @@ from rlsblocks.blocks._host import ours
 
 _THETA = r"$\hat\theta$"
 _ESTIMATORS = {
-    "TWOLAYER_RLS": "2-layer", "SWITCHING_RLS": "switch", "DF_CL": "DF-CL",
+    "TWOLAYER_RLS": "2-layer", "SWITCHING_RLS": "switch", "DF_CL": "DF-CL", "FT_CL": "FT-CL",
+    "OUTPUT_ERROR": "OE",
     "DIRECTIONAL_RLS": "DF-RLS", "RESETTING_RLS": "reset", "KALMAN": "Kalman",
     "NORMALIZED_GRADIENT": "NLMS", "GRADIENT": "LMS", "SLIDING_WINDOW": "window",
 }  # fmt: skip

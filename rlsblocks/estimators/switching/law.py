@@ -1,144 +1,286 @@
-"""Least squares on all the data since the plant last changed, which it finds by itself."""
+"""Least squares under one model: θ is steady, drifts or jumps, and any sample may be an outlier."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.engine.factor import clear, copy, dot, full_rank, solve
-from rlsblocks.engine.fit import count, fit_errors, freedom, squares
-from rlsblocks.engine.jit import kernel
+from rlsblocks.engine import diagnostics as diagnose
+from rlsblocks.engine.factor import (
+    NEW_DIRECTION,
+    absorb,
+    certainty,
+    energy_along,
+    full_rank,
+    pivot_row,
+    rank,
+    solve,
+)
+from rlsblocks.engine.fit import count, fit_errors, freedom, include, rounding_noise, squares
+from rlsblocks.engine.vectors import add, assign, copy, dot
 from rlsblocks.estimators.base import Estimator, Options
 from rlsblocks.estimators.status import Status, progress
-from rlsblocks.estimators.switching import history as history
-from rlsblocks.estimators.switching.evidence import alarm_level, convincing, faintness, outlier_gate
-from rlsblocks.estimators.switching.history import ERROR, HELD, NOTES, NUMBER
-from rlsblocks.estimators.switching.stretch import (
-    BEFORE,
-    BEGIN,
-    INFORMATIVE,
-    LAGGED,
-    LAST_SWITCH,
-    NOISE,
-    POWER,
-    SIZE,
-    TRIALS,
-    Setup,
-    State,
-    follow_noise,
-    noise_variance,
-    restart,
-    steady,
-    take,
+from rlsblocks.estimators.switching.blame import Blame, blame
+from rlsblocks.estimators.switching.jumps import (
+    DRIFTING,
+    ERROR,
+    HELD,
+    NUMBER,
+    REPORTED,
+    STEADY,
+    Jumps,
+    jumps,
+    surprise,
 )
-from rlsblocks.estimators.tracker import Sample
+from rlsblocks.estimators.switching.paces import Paces, paces
+from rlsblocks.estimators.switching.sensor import MEMORY, Sensor, outlier_gate, sensor
+from rlsblocks.estimators.tracker import Law
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
+# In nats: the prior against a jump. The log of the stretch's length is added, as the stakes rise.
+_JUMP = 10.0
+# The share of that by which it must beat a drift that began only after it.
+_OVER_DRIFT = 0.4
+# The prior against noise that rises and happens to look like a new plant over a few samples.
+_LUCKY_NOISE = 7.0
+# A fit that is exact on this many samples, and four a parameter, shows that nothing rounds.
+_PROVEN = 24
+# The paces are tethered to the steady fit by between so many usual samples.
+_SLACKEST, _STIFFEST = 0.01, 1.5
+# Errors this far beyond the outlier gate would take too long to raise the noise level bit by bit.
+_FAR = 1e3
+# After an outlier, a φ with this many times the usual leverage is taken to hold it.
+_TAINTED = 10.0
+# The noise has changed once it is this many times that of the steady fit.
+_NOISIER = 2.0
+# A fit of the sensor noise in φ can predict up to this many times better than the true θ does,
+_NOISE_MODEL = 30.0
+# where φ moves by less than this share of its usual power.
+_QUIET = 0.05
 
-@kernel
-def _step(setup: Setup, state: State, theta: Array, sample: Sample) -> Status:
-    if dot(sample.phi, sample.phi) == 0.0:  # says nothing of θ, and may understate the noise
-        return progress(full_rank(state.fit[:-1]))
 
-    steady(setup, state, theta[0], sample)
-    held = take(setup, state, sample)
-    switched = _look_for_switch(setup, state, theta)
-    if not switched:
-        _audit_opening(setup, state)
-        follow_noise(setup, state)
-    solve(state.fit[:-1], theta)
+@dataclass
+class Switching(Law):
+    noise: float  # the variance of the latest errors
+    excess: float  # and by how much the steady fit does worse
+    inherited: float  # the noise variance before the last jump
+    moving: float  # how many samples of this stretch were not at rest
+    ramp_gain: float  # how much better a steady ramp fits the stretch than a constant does
+    age: int  # samples since the last jump, until the paces have started
+    wary: int  # for how many more samples an outlier may be in φ
+    last_switch: float
+    theta0: Array
+    fit: Array  # the steady fit, since the last jump
+    information: Array  # the factor behind the reported θ̂
+    notes: Array
+    scratch: Array
+    change: Array
+    spare: Array
+    sensor: Sensor
+    paces: Paces
+    jumps: Jumps
+    blame: Blame
 
-    if switched:
-        return Status.SWITCHED
-    return Status.HELD if held else progress(full_rank(state.fit[:-1]))
+    def step(self, theta: Array, rows: Array, now: float) -> Status:
+        n, held, switched = theta.shape[1], False, False
+        # As a prior: θ lies about as far from the steady fit as that fit's excess loss shows.
+        tether = self.variance() / max(self.excess, self.variance() / _STIFFEST)
+        self.paces.age(self.fit, max(tether, _SLACKEST) / max(self.moving, 1.0))
+        for k in range(rows.shape[0]):
+            if dot(rows[k, :n], rows[k, :n]) > 0.0:  # else it says nothing of θ
+                held |= self.take(theta[0], rows[k], now)
+                switched |= self.look_for_jump(theta[0])
+                self.report(theta[0])
+        self.paces.describe(self.information, self.fit)
+        if switched:
+            return Status.SWITCHED
+        return Status.HELD if held else progress(full_rank(self.information))
+
+    def report(self, theta: Array) -> None:
+        estimates, n = self.paces.estimates, theta.size
+        self.paces.average(theta)
+        if self.paces.leader > 0:
+            self.blame.prefer_last(theta, estimates[0], self.fit)
+        if not self.sensor.resting():
+            evident = self.ramp_gain > 2.0 * (_JUMP + n) * self.variance()
+            self.blame.park(theta, estimates[estimates.shape[0] - 1, n:], evident)
+        elif self.paces.leader > 0:
+            self.blame.keep_heading(theta, self.sensor.mean, self.fit, self.moving)
+
+    def variance(self) -> float:
+        """The noise variance, which is no less than arithmetic and the sensor's grid leave."""
+        return max(self.noise, self.least_variance())
+
+    def usual_variance(self) -> float:
+        return max(squares(self.fit) / max(freedom(self.fit), 1.0), self.least_variance())
+
+    def least_variance(self) -> float:
+        grid, n = self.sensor.rounding(), self.information.shape[0]
+        if full_rank(self.fit[:n]) and freedom(self.fit) > 4 * n + _PROVEN:
+            grid = min(grid, squares(self.fit))
+        return max(rounding_noise(self.fit), grid)
+
+    def take(self, theta: Array, row: Array, now: float) -> bool:
+        """Score a sample, and learn from it unless it is an outlier. Say whether it is one."""
+        fit, n, degrees = self.fit, theta.size, freedom(self.fit)
+        self.sensor.read(row[n])
+        noise = self.variance()
+        self.sensor.steady(row, theta, fit, self.moving, noise, self.spare)
+        known = certainty(fit, row[:n], self.spare)
+        error = math.sqrt(known) * (row[n] - dot(row[:n], theta))
+        steady = math.sqrt(known) * (row[n] - dot(row[:n], self.paces.estimates[0, :n]))
+
+        cap = outlier_gate(degrees) * noise if degrees > 0.0 else math.inf
+        # A spike in y comes back in the next φ, where it can fit well and still weigh hugely.
+        tainted = (
+            self.wary > 0 and known > 0.0 and (1.0 - known) * count(fit) > _TAINTED * n * known
+        )
+        held = error * error > cap or tainted
+        self.wary = n if error * error > cap else max(self.wary - 1, 0)
+        if known > 0.0:
+            self.paces.score(row, noise / known)
+            self.excess += (steady * steady - error * error - self.excess) / MEMORY
+            self.follow_noise(error * error, cap, held)
+
+        notes = self.notes
+        notes[NUMBER], notes[STEADY], notes[REPORTED] = now, steady * steady, error * error
+        notes[HELD] = int(held)
+        if not held:  # a pace that leads only on implausible samples shows no drift
+            notes[DRIFTING] = int(self.paces.leader > 0)
+        notes[ERROR] = 0.0 if held or steady * steady < rounding_noise(fit) else steady
+        self.jumps.store(row, notes)
+        ramp_loss = self.paces.learn(row, held)
+        if not held:
+            # When the noise rises, the earlier samples keep their say.
+            usual = self.usual_variance()
+            include(fit, row, usual / noise if noise > _NOISIER * usual else 1.0, self.spare)
+            solve(fit[:n], self.paces.estimates[:1])
+            self.moving += int(not self.sensor.resting())
+            self.ramp_gain += steady * steady - ramp_loss
+        if self.age < 2 * n + 2:  # too young to tell a drift
+            self.age += 1
+            self.start_paces(False)
+        return held
+
+    def follow_noise(self, loss: float, cap: float, held: bool) -> None:
+        n, memory = self.theta0.size, min(freedom(self.fit) + 1.0, MEMORY)
+        if (
+            self.jumps.held > 3 * n + 8 and loss > _FAR * cap
+        ):  # a new plant would have been found by now
+            self.noise += (loss - self.noise) / MEMORY
+        elif not held or self.jumps.held > n:  # more than one spike can account for
+            self.noise += (min(loss, cap) - self.noise) / memory
+
+    def look_for_jump(self, theta: Array) -> bool:
+        """Let the best candidate take over if the evidence suffices. Say whether θ has jumped."""
+        fit, candidates, n, noise = self.fit, self.jumps, theta.size, self.variance()
+        level, gain = _JUMP + math.log(max(count(fit), 1.0)), candidates.choose_trial()
+        # The recent starts are costly to try, so they wait for a sign.
+        opening = count(fit) < 3 * n + 12 and freedom(fit) >= 4.0 and count(fit) % (1 + n // 8) == 0
+        if not (opening or candidates.held > n or gain > level * noise):
+            return False
+        # One spike in y spoils its own row, and one more for each time that it returns in φ.
+        cap, spike = outlier_gate(freedom(fit)) * noise, candidates.held <= n
+        tie = min(noise, self.usual_variance())
+        candidates.choose_recent(self.scratch, cap, tie, gain, spike)
+        if not self.convincing(level):
+            return False
+        if spike and candidates.length > 0:  # the held samples may belong to the new plant
+            candidates.choose_recent(self.scratch, cap, tie, 0.0, False)
+        # Samples that came before any could be judged make no plant of their own.
+        before = count(fit) + candidates.held - count(candidates.best)
+        jumped = before > 2 * n + 6
+        best, notes = candidates.best, candidates.best_notes
+        if jumped:
+            self.last_switch = notes[NUMBER]
+            self.inherited = min(squares(fit) / before, self.noise)
+        self.noise = max(squares(best) / max(freedom(best), 1.0), self.inherited)
+        if self.last_switch >= 0.0:
+            self.add_prior(theta)
+        else:
+            assign(self.paces.estimates[0, :n], self.theta0)
+        copy(fit, best)
+        solve(fit[:n], self.paces.estimates[:1])
+        self.moving, self.excess, self.wary = count(fit), 0.0, 0
+        self.start_paces(jumped and notes[DRIFTING] > 0.0)
+        candidates.restart()
+        return jumped
+
+    def convincing(self, level: float) -> bool:
+        """Whether the best candidate beats each other account of its samples."""
+        fit, best, notes, n = self.fit, self.jumps.best, self.jumps.best_notes, self.change.shape[1]
+        parameters, degrees, least = float(rank(best[:n])), freedom(best), self.least_variance()
+        if degrees < 2.0:
+            return False
+        colour, own = self.jumps.colour(), max(squares(best) / degrees, least)
+        gain = (notes[STEADY] - squares(best)) / colour
+        over_drift = (notes[REPORTED] - squares(best)) / colour
+        known = max(freedom(fit) - parameters, degrees)
+        before = max(squares(fit) - notes[STEADY], 0.0)
+        pooled = max((before + squares(best)) / known, least)
+        drift_level = level if notes[DRIFTING] > 0.0 else _OVER_DRIFT * level
+        noise_level = min(level, _LUCKY_NOISE + 0.25 * degrees)
+        return (
+            surprise(gain, parameters, pooled, known) >= level
+            and surprise(over_drift, parameters, min(pooled, own), known) >= drift_level
+            and surprise(gain + notes[HELD] / colour, parameters, own, degrees) >= noise_level
+            and notes[STEADY] + notes[HELD] - squares(best) > self.ramp_gain
+            and (notes[STEADY] + notes[HELD] > _NOISE_MODEL * own * count(best) or not self.quiet())
+        )
+
+    def add_prior(self, theta: Array) -> None:
+        """Tell the best candidate that θ moved about as far as the errors that it caused show.
+
+        Without noise this weighs nothing. With it, it steadies what few samples leave open.
+        """
+        best, notes, n, row = self.jumps.best, self.jumps.best_notes, theta.size, self.spare
+        size = (notes[STEADY] + notes[HELD]) / count(best)
+        weight = self.noise / size / max(self.moving, 1.0)
+        for i in range(n):
+            pivot_row(self.fit, i, row)
+            row[n] = dot(row[:n], theta)
+            absorb(best[:n], row, weight * self.fit[i, i], NEW_DIRECTION)
+
+    def quiet(self) -> bool:
+        """Whether φ has barely moved in the direction where the best candidate disagrees."""
+        best, change, n = self.jumps.best, self.change[0], self.change.shape[1]
+        assign(change, self.paces.estimates[0])
+        solve(best[:n], self.change)
+        add(change, self.paces.estimates[0], -1.0)
+        usual = energy_along(self.fit, change) / max(self.moving, 1.0)
+        return energy_along(best, change) / count(best) < _QUIET * usual
+
+    def start_paces(self, doubted: bool) -> None:
+        self.paces.seed(self.fit, count(self.fit), doubted)
+        self.ramp_gain = 0.0
 
 
-@kernel
-def _look_for_switch(setup: Setup, state: State, theta: Array) -> bool:
-    """Let the likeliest challenger take over, if the evidence for it suffices."""
-    fit, vitals, challenger, n = state.fit, state.vitals, setup.challenger, theta.shape[1]
-    entries = state.entries[: int(vitals[SIZE])]
-    held = history.held_back(entries)
-    noise = noise_variance(state)
-    slot, trial_gain = _best_trial(state)
-    if held <= n and trial_gain <= alarm_level(count(fit)) * noise:
-        return False
-
-    cap = outlier_gate(max(freedom(fit), 1.0)) * noise
-    start = history.likeliest_start(
-        entries, state.settled, noise, cap, setup.scratch, setup.costs, setup.spare
+def switching(theta0: Array) -> Switching:
+    n = theta0.size
+    fit, drifts = np.zeros((n + 1, n + 1)), paces(n)
+    drifts.estimates[:, :n] = theta0
+    candidates = jumps(n)
+    scratch = np.zeros_like(candidates.best_notes), fit, np.zeros((1, n)), np.zeros(n + 1)
+    counts = 0.0, 0.0, 0.0, 0.0, 0.0, 0, 0, -1.0
+    return Switching(
+        *counts, theta0, fit, fit[:n], *scratch, sensor(n), drifts, candidates, blame(n)
     )
-    copy(setup.scratch, state.settled)
-    history.refit(setup.scratch, entries[:start], False, setup.spare)
-    clear(challenger)
-    history.refit(challenger, entries[start:], True, setup.spare)
-    before, begin = squares(setup.scratch), entries[start, NUMBER]
-    gain = squares(fit) - before - squares(challenger)
-    if trial_gain > max(gain + history.credit(entries[start:], n, cap), 0.0) + 4.0 * noise:
-        copy(challenger, state.trials[slot])  # a small change, older than the entries
-        before, begin = state.trial_notes[slot, BEFORE], state.trial_notes[slot, BEGIN]
-        start, gain = entries.shape[0], trial_gain
-
-    doubt = _colour(state) * faintness(fit, vitals[INFORMATIVE], challenger, theta, setup.change)
-    capped = (gain + history.credit(entries[start:], n, cap * doubt)) / doubt
-    full = (gain + history.credit(entries[start:], n, math.inf)) / doubt
-    if not convincing(fit, challenger, before, capped, full):
-        return False
-    for i in range(start, entries.shape[0]):
-        entries[i, ERROR] = entries[i, HELD] = 0.0
-    restart(state, challenger, start)
-    vitals[LAST_SWITCH] = begin
-    return True
-
-
-@kernel
-def _best_trial(state: State) -> tuple[int, float]:
-    """The trial at whose start a split would lower the residual sum most, and by how much."""
-    best, most = 0, 0.0
-    for slot in range(TRIALS):
-        gain = squares(state.fit) - state.trial_notes[slot, BEFORE] - squares(state.trials[slot])
-        if state.trial_notes[slot, BEGIN] > 0.0 and gain > most:
-            best, most = slot, gain
-    return best, most
-
-
-@kernel
-def _colour(state: State) -> float:
-    """By how much correlated noise may inflate a gain, from its correlation at one lag."""
-    if state.vitals[POWER] == 0.0:
-        return 1.0
-    correlation = abs(state.vitals[LAGGED]) / state.vitals[POWER]
-    correlation = min(max(correlation - 2.0 / math.sqrt(count(state.settled)), 0.0), 0.9)
-    return (1.0 + correlation) / (1.0 - correlation)
-
-
-@kernel
-def _audit_opening(setup: Setup, state: State) -> None:
-    size, n = int(state.vitals[SIZE]), state.fit.shape[0] - 1
-    if count(state.settled) > 0.0 or size % (1 + n // 3) != 0 or freedom(state.fit) < 4.0:
-        return
-    entries = state.entries[:size]
-    start = history.spoilt_opening(entries, state.fit, setup.scratch, setup.spare)
-    if start > 0:
-        clear(setup.challenger)
-        history.refit(setup.challenger, entries[start:], False, setup.spare)
-        restart(state, setup.challenger, start)
 
 
 class SwitchingRLS(Estimator):
-    """Least squares on the samples since the plant last switched. It needs no tuning.
+    """Least squares that finds by itself how the plant changes. It needs no tuning.
 
-    It starts exactly, learns the noise level from its residuals, and holds back any sample that
-    is implausible at that level. Challengers are fitted to the latest samples, from many
-    candidate starts. One takes over when an F-test finds it better than noise could make it;
-    held samples that no challenger explains are dropped as outliers.
+    Its model is that θ is steady, or drifts at one of several paces, or has jumped, and that any
+    sample may be an outlier. Each account is weighed by how well it predicts. While θ is steady,
+    θ̂ is the exact least-squares fit since the last jump.
 
-    Each switch is listed in `Trace.switches`, and the diagnostic "last_switch" is the number of
+    Each jump is listed in `Trace.switches`, and the diagnostic "last_switch" is the number of
     the sample where the latest one began, or −1.
 
     Parameters
@@ -146,9 +288,10 @@ class SwitchingRLS(Estimator):
     n : int
         The number of parameters.
     **options
-        `theta0`, `lower`, `upper` and `dead_zone`; see `Estimator`.
+        `theta0`, `lower`, `upper`, `bounds` and `dead_zone`; see `Estimator`.
     """
 
+    _label = "switching"
     available_diagnostics = (*Estimator.available_diagnostics, "std_error", "noise", "last_switch")
 
     def __init__(self, n: int, **options: Unpack[Options]) -> None:
@@ -158,23 +301,15 @@ class SwitchingRLS(Estimator):
                 "outputs must be 1 for SwitchingRLS, since what it keeps depends on y; "
                 "make one estimator for each output"
             )
-        n, length = self.n, 4 * self.n + 48
-        fit, vitals = self._rows(n + 1), np.array([0.0] * LAST_SWITCH + [-1.0])
-        entries, trials = np.zeros((length, n + 1 + NOTES)), np.array([fit] * TRIALS)
-        self._start(
-            _step,
-            Setup(fit, fit, np.zeros((1, n)), np.zeros(length), np.zeros(n + 1)),
-            State(fit, entries, fit, trials, np.zeros((TRIALS, 2)), np.zeros(n), vitals),
-        )
+        self._start(switching(self._theta0[0]))
 
-    def _information(self, state: State) -> Array:
-        return state.fit[..., :-1, :]
+    def _std_error(self, law: Any, theta: Array) -> Array:
+        noise = law.noise[..., None]
+        drifting = diagnose.standard_errors(law.information, noise, np.ones_like(law.noise))
+        return np.where(law.paces.leader[..., None, None] > 0, drifting, fit_errors(law.fit))
 
-    def _std_error(self, state: State, theta: Array) -> Array:
-        return fit_errors(state.fit)
+    def _noise(self, law: Any) -> Array:
+        return np.sqrt(law.noise)
 
-    def _noise(self, state: State) -> Array:
-        return np.sqrt(state.vitals[..., NOISE])
-
-    def _last_switch(self, state: State) -> Array:
-        return state.vitals[..., LAST_SWITCH]
+    def _last_switch(self, law: Any) -> Array:
+        return law.last_switch

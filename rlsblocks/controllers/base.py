@@ -1,0 +1,86 @@
+"""What every controller that is designed from θ̂ can do."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rlsblocks import _checks as check
+from rlsblocks._checks import Array
+from rlsblocks.engine.runner import Runner
+from rlsblocks.engine.vectors import LARGEST
+from rlsblocks.systems.structure import Structure
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+class Controller(Runner):
+    """Its part has the step update(r, y, theta), and the fields `u` and `usable`."""
+
+    _CURE = "make a new controller"
+
+    def __init__(self, na: int, nb: int, nk: int, limits: Any) -> None:
+        self.na, self.nb, self.nk = single_input(na, nb, nk)
+        self.limits = check.limits("limits", limits)
+        self._sizes = [self.na + self.nb]  # that of the latest θ, for exports
+
+    def update(self, r: float, y: float, theta: ArrayLike) -> float:
+        """Take this tick's samples, and return the input to hold until the next tick.
+
+        Parameters
+        ----------
+        r, y : float
+            The reference and the measured output. One that is not finite is passed over.
+        theta : array_like, shape (na + nb,), or one longer with an offset term
+            The plant's parameters.
+        """
+        signals = check.number("r", r), check.number("y", y)
+        estimate = parameters("theta", theta, self.na + self.nb)
+        self._sizes[0] = estimate.size
+        return float(self._machine.call("update", *signals, estimate))
+
+    def compile(self) -> Self:
+        """Compile now, so that no later `update` stalls. Returns the controller, unchanged."""
+        self._machine.compile("update", 0.0, 0.0, np.zeros(1))
+        return self
+
+    @property
+    def u(self) -> float:
+        """The latest input."""
+        return float(self._machine.part.u)
+
+    @property
+    def usable(self) -> bool:
+        """Whether the latest θ gave a design. If not, the last good one was kept."""
+        return self._machine.part.usable
+
+
+def theta_size(controller: Controller) -> int:
+    """How many entries the latest θ had."""
+    return controller._sizes[0]
+
+
+def single_input(na: int, nb: int, nk: int) -> tuple[int, int, int]:
+    structure = Structure(na, check.whole("nb", nb, 1, 1000), nk)
+    if structure.inputs != 1:
+        raise ValueError(f"nk must be one number, as the controller drives one input, not {nk}")
+    return structure.na, structure.nb[0], structure.nk[0]
+
+
+def parameters(name: str, value: ArrayLike, n: int) -> Array:
+    """A copy of θ or φ, which may end in an offset term."""
+    array = np.array(check.numeric(name, value), float).ravel()
+    if array.size not in (n, n + 1):
+        raise ValueError(
+            f"{name} must have {n} entries, or {n + 1} with an offset, not {array.size}; "
+            "check the orders"
+        )
+    return array
+
+
+def known(sample: float, stand_in: float) -> float:
+    """The sample, unless it is not finite."""
+    return sample if abs(sample) <= LARGEST else stand_in

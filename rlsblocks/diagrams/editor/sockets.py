@@ -1,0 +1,112 @@
+"""Blocks as the editor draws them: their width, their first settings and their sockets."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+import inspect
+from pathlib import Path
+from typing import Any
+
+from bdedit.block import Block
+from bdedit.block_socket import INPUT, LEFT, OUTPUT, RIGHT, Socket
+
+from rlsblocks.blocks import _host as host
+from rlsblocks.diagrams.loading import trial_block
+
+# At the editor's own width of 100, port names run into the icon.
+WIDTH = 280
+# Something that works, for settings that have no default.
+_STARTERS = {
+    "clock": 1.0,
+    "systems": {"num": [1], "den": [1, 0.2, 0.2]},
+    "frequencies": [0.1, 0.7],
+    "data": [0, 1],
+    "seq": [[0, 0], [1, 1]],
+}
+
+
+def install() -> None:
+    create, load = Block._createBlock, Block.deserialize
+
+    def _createBlock(block: Any, inputs: int, outputs: int) -> None:
+        block.width = WIDTH if _is_ours(block) else block.width
+        _use_real_defaults(block)
+        create(block, inputs, outputs)
+
+    def deserialize(block: Any, data: dict[str, Any], hashmap: Any = None) -> Any:
+        saved = data.get("parameters", [])
+        if block.block_type in host.library():
+            _adopt(block, dict(saved))
+        if _is_ours(block):  # it reads the saved width, but draws the class's
+            block.grBlock.width = data["width"]
+            with contextlib.suppress(ValueError):  # the settings may be unfinished
+                _name_ports(block, real_block(block, saved))
+        return load(block, data, hashmap)
+
+    Block._createBlock, Block.deserialize = _createBlock, deserialize
+
+
+def real_block(block: Any, parameters: Any) -> Any:
+    """The editor knows only a class's usual ports, so ask a real block with these settings."""
+    file = getattr(block.scene, "file", None)
+    entry = {"block_type": block.block_type, "title": "", "inputs": block.inputs}
+    return trial_block(entry | {"parameters": parameters}, Path(file).parent if file else Path())
+
+
+def match_sockets(block: Any, real: Any) -> None:
+    """Sockets that keep their place and name keep their wires."""
+    _name_ports(block, real)
+    near, far = (RIGHT, LEFT) if block.flipped else (LEFT, RIGHT)
+    sides = (
+        (block.inputs, real.nin, block.input_names, near, INPUT),
+        (block.outputs, real.nout, block.output_names, far, OUTPUT),
+    )
+    for sockets, count, names, position, kind in sides:
+        while len(sockets) > count or (
+            _is_ours(block) and [socket.socket_sign for socket in sockets] != names[: len(sockets)]
+        ):
+            socket = sockets.pop()
+            for wire in list(socket.wires):
+                wire.remove()
+            block.scene.grScene.removeItem(socket.grSocket)
+        labels = [*(names or []), *[None] * count]
+        for i, socket in enumerate(sockets if names else []):
+            socket.updateSocketSign(labels[i])
+        for i in range(len(sockets), count):
+            sockets.append(Socket(block, i, position, kind, socket_label=labels[i]))
+    block.inputsNum, block.outputsNum = len(block.inputs), len(block.outputs)
+    block.updateSocketSigns()
+
+
+def _is_ours(block: Any) -> bool:
+    return block.block_type in host.ours()
+
+
+def _name_ports(block: Any, real: Any) -> None:
+    if _is_ours(block):
+        block.input_names = [real.inport_name(i) for i in range(real.nin)]
+        block.output_names = [real.outport_name(i) for i in range(real.nout)]
+
+
+def _use_real_defaults(block: Any) -> None:
+    """The editor reads defaults from docstrings, and gets SUM's and WAVEFORM's wrong."""
+    if block.block_type not in host.library():
+        return
+    block.parameters = copy.deepcopy(block.parameters)
+    real = inspect.signature(host.block_class(block.block_type)).parameters
+    for parameter in block.parameters:
+        name, default = parameter[0], getattr(real.get(parameter[0]), "default", ...)
+        if name in _STARTERS and default in (None, inspect.Parameter.empty):
+            parameter[2] = copy.deepcopy(_STARTERS[name])
+        elif isinstance(default, str | int | float | list | None):
+            parameter[2] = copy.deepcopy(default)
+
+
+def _adopt(block: Any, saved: dict[str, Any]) -> None:
+    """The editor would drop a saved parameter that it has no field for, at the next save."""
+    known = [parameter[0] for parameter in block.parameters]
+    block.parameters += [[name, str, None, [], ""] for name in saved if name not in known]
+    for parameter in block.parameters:
+        if parameter[0] in _STARTERS:  # the file says what it is, and not the palette
+            parameter[2] = None

@@ -1,0 +1,114 @@
+"""A step's data: named numbers and arrays, which all lie in one flat vector."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rlsblocks._checks import Array
+
+SCALARS = {"float": np.float64, "int": int, "bool": bool}
+
+
+@dataclasses.dataclass
+class Part:
+    """A dataclass of settings, state and scratch, whose methods are steps.
+
+    A field is a float, an int, a bool, a float array of up to three dimensions, or another part.
+    Steps allocate nothing and use no negative index, so they run as Python, under numba and as C.
+    """
+
+
+class Form(NamedTuple):
+    """A part's type without its sizes. Each field is a scalar's type, a rank, or a form."""
+
+    kind: type
+    fields: tuple[tuple[str, Any], ...]
+
+    @property
+    def leaves(self) -> int:
+        return sum(kind.leaves if isinstance(kind, Form) else 1 for _, kind in self.fields)
+
+
+class Threshold(float):
+    """A constant that follows from the precision, with the value that single precision needs."""
+
+    single: float
+
+    def __new__(cls, double: float, single: float = 0.0) -> Threshold:
+        value = super().__new__(cls, double)
+        value.single = single
+        return value
+
+
+class Layout:
+    """Where a part's fields lie, from `start` on. Its scalars come first."""
+
+    def __init__(self, part: Part, start: int = 0) -> None:
+        fields = sorted(dataclasses.fields(part), key=lambda f: _scalar(f) not in SCALARS)
+        self.places: dict[str, slice] = {}
+        self.shapes: dict[str, tuple[int, ...]] = {}
+        self.inner: dict[str, Layout] = {}
+        self.table: list[list[int]] = []  # one row a leaf: its start, and up to three sizes
+        self.start = self.stop = start
+        kinds: list[tuple[str, Any]] = []
+        for field in fields:
+            name, value, begin = field.name, getattr(part, field.name), self.stop
+            if isinstance(value, Part):
+                inner = self.inner[name] = Layout(value, begin)
+                self.table += inner.table
+                self.stop = inner.stop
+                kinds.append((name, inner.form))
+            else:
+                shape = self.shapes[name] = np.shape(value)
+                self.table.append([begin, *shape, *[0] * (3 - len(shape))])
+                self.stop += np.size(value)
+                kinds.append((name, len(shape) or _scalar(field)))
+            self.places[name] = slice(begin, self.stop)
+        self.form = Form(type(part), tuple(kinds))
+
+    def write(self, part: Part, flat: Array) -> None:
+        for name in self.shapes:
+            flat[self.places[name]] = np.ravel(getattr(part, name))
+        for name, inner in self.inner.items():
+            inner.write(getattr(part, name), flat)
+
+    def live(self, flat: Array) -> Any:
+        """The part as a window on `flat`, on which its steps run as plain Python."""
+        part: Any = object.__new__(_live_kind(self.form))
+        part._scalars = flat[self.start :]
+        for name, shape in self.shapes.items():
+            if shape:
+                setattr(part, name, flat[self.places[name]].reshape(shape))
+        for name, inner in self.inner.items():
+            setattr(part, name, inner.live(flat))
+        return part
+
+    def stacked(self, flats: Array) -> Any:
+        """The part with a leading axis on every field, to read many snapshots at once."""
+        part: Any = object.__new__(self.form.kind)
+        for name, shape in self.shapes.items():
+            setattr(part, name, flats[..., self.places[name]].reshape(flats.shape[:-1] + shape))
+        for name, inner in self.inner.items():
+            setattr(part, name, inner.stacked(flats))
+        return part
+
+
+def _scalar(field: dataclasses.Field[Any]) -> str:
+    return getattr(field.type, "__name__", str(field.type))
+
+
+@functools.cache
+def _live_kind(form: Form) -> type:
+    def scalar(index: int, read: Any) -> property:
+        def write(part: Any, value: float) -> None:
+            part._scalars[index] = value
+
+        return property(lambda part: read(part._scalars[index]), write)
+
+    scalars = [(name, kind) for name, kind in form.fields if isinstance(kind, str)]
+    members = {name: scalar(i, SCALARS[kind]) for i, (name, kind) in enumerate(scalars)}
+    return type(form.kind.__name__, (form.kind,), members)

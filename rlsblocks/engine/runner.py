@@ -1,0 +1,39 @@
+"""What the public objects that run a step have in common."""
+
+from __future__ import annotations
+
+import copy
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from rlsblocks.engine.machine import Machine
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+class Runner:
+    """Its public attributes are its settings, which are fixed once it has a machine."""
+
+    _CURE: ClassVar[str] = "make a new one"
+    _machine: Machine[Any]
+
+    def reset(self) -> None:
+        """Go back to the state at construction."""
+        self._machine.reset()
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "_machine" in vars(self) and name in vars(self) and not name.startswith("_"):
+            raise AttributeError(f"{name} is fixed; {self._CURE}")
+        super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        settings = (f"{key}={value!r}" for key, value in vars(self).items() if key[0] != "_")
+        return f"{type(self).__name__}({', '.join(settings)})"
+
+
+def machine_of(runner: Runner) -> Machine[Any]:
+    """The way in for the package's other folders, which users are not offered."""
+    return runner._machine

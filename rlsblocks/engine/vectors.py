@@ -1,0 +1,67 @@
+"""Loops over vectors and matrices. numpy's own operations would allocate."""
+
+from __future__ import annotations
+
+from rlsblocks._checks import Array
+from rlsblocks.engine.parts import Threshold
+
+# Beyond this a square would leave no room in a float, so a value counts as infinite.
+LARGEST = Threshold(1e100, single=1e15)
+# Below this a weight is about to underflow.
+FAINTEST = Threshold(1e-200, single=1e-30)
+
+
+def dot(a: Array, b: Array) -> float:
+    total = 0.0
+    # From the end, since in a back substitution the first entry is the last to be ready.
+    for i in range(a.size - 1, -1, -1):
+        total += a[i] * b[i]
+    return total
+
+
+def assign(target: Array, source: Array) -> None:
+    for i in range(target.size):
+        target[i] = source[i]
+
+
+def fill(target: Array, value: float) -> None:
+    for i in range(target.size):
+        target[i] = value
+
+
+def scale(target: Array, factor: float) -> None:
+    for i in range(target.size):
+        target[i] *= factor
+
+
+def add(target: Array, source: Array, factor: float) -> None:
+    """target ← target + factor·source."""
+    for i in range(target.size):
+        target[i] += factor * source[i]
+
+
+def push(past: Array, value: float) -> None:
+    """Put a value at the front of a history, and drop the oldest."""
+    for i in range(past.size - 1, 0, -1):
+        past[i] = past[i - 1]
+    if past.size > 0:
+        past[0] = value
+
+
+def copy(target: Array, source: Array) -> None:
+    for i in range(target.shape[0]):
+        assign(target[i], source[i])
+
+
+def clear(matrix: Array) -> None:
+    for i in range(matrix.shape[0]):
+        fill(matrix[i], 0.0)
+
+
+def clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+def sane(vector: Array) -> bool:
+    """Whether every entry is finite, and small enough to square."""
+    return dot(vector, vector) < LARGEST * LARGEST

@@ -1,0 +1,65 @@
+"""Bounds on an estimate. The law runs unbounded, and only what is reported is confined."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rlsblocks import _checks as check
+from rlsblocks._checks import Array
+from rlsblocks.engine.parts import Part
+from rlsblocks.engine.projection import Projection, projection
+from rlsblocks.engine.vectors import assign, clip
+
+
+@dataclass
+class Clip(Part):
+    """Bounds that are met one parameter at a time."""
+
+    lower: Array
+    upper: Array
+
+    def confine(self, theta: Array, unbounded: Array, output: int, law: Any) -> None:
+        for i in range(theta.size):
+            theta[i] = clip(unbounded[i], self.lower[output, i], self.upper[output, i])
+
+
+@dataclass
+class Refit(Clip):
+    """Bounds that are met by the θ that fits the data best within them."""
+
+    projection: Projection
+
+    def confine(self, theta: Array, unbounded: Array, output: int, law: Any) -> None:
+        assign(theta, unbounded)
+        lower, upper = self.lower[output], self.upper[output]
+        for i in range(theta.size):
+            if not lower[i] <= theta[i] <= upper[i]:
+                law.covariance(self.projection.spread)
+                self.projection.project(theta, lower, upper)
+                break
+
+
+def first_and_bounds(
+    shape: tuple[int, ...], theta0: Any, lower: Any, upper: Any, bounds: str
+) -> tuple[Array, Clip]:
+    """The first estimate, with one row an output, and its bounds."""
+    low, high = _each("lower", lower, -np.inf, shape), _each("upper", upper, np.inf, shape)
+    if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
+        raise ValueError("lower must not exceed upper; use -inf or inf for no bound, not NaN")
+    given = check.finite("theta0", _each("theta0", theta0, 0.0, shape))
+    start = np.clip(given, low, high)
+    if theta0 is not None and (start != given).any():
+        raise ValueError("theta0 must lie between lower and upper")
+    refit = check.one_of("bounds", bounds, ("clip", "fit")) == "fit"
+    return start, Refit(low, high, projection(shape[-1])) if refit else Clip(low, high)
+
+
+def _each(name: str, value: ArrayLike | None, default: float, shape: tuple[int, ...]) -> Array:
+    array, full = check.numeric(name, default if value is None else value), (1, *shape)[-2:]
+    if array.shape not in ((), shape[-1:], full):
+        raise ValueError(f"{name} must be one number or have shape {shape}, not {array.shape}")
+    return np.broadcast_to(array, full).astype(float)

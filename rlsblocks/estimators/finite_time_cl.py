@@ -1,0 +1,64 @@
+"""Finite-time concurrent learning, after Tatari, Panayiotou and Polycarpou."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rlsblocks import _checks as check
+from rlsblocks._checks import Array
+from rlsblocks.engine.diagnostics import CEILING
+from rlsblocks.engine.vectors import clear
+from rlsblocks.estimators._descent import DescentEstimator
+from rlsblocks.estimators.base import Options
+from rlsblocks.estimators.concurrent_learning import Stack
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+@dataclass
+class _Law(Stack):
+    gamma: float
+
+    def recall(self, memory: Array) -> None:
+        n = memory.shape[0]
+        clear(memory)
+        for slot in range(n):
+            stored = self.stack[slot]
+            for column in range(n, stored.size):
+                pull = math.copysign(math.pow(abs(stored[column]), self.gamma), stored[column])
+                for i in range(n):
+                    memory[i, column] += stored[i] * pull
+
+
+class FiniteTimeCL(DescentEstimator):
+    """Concurrent learning that pulls harder as the error shrinks. This is a reconstruction.
+
+    ::
+
+        θ̂ ← θ̂ + η[φe/m² + Σⱼ (φⱼ/mⱼ)·sign(eⱼ)·|eⱼ/mⱼ|^γ]
+
+    The stored samples j and the step η are those of `ConcurrentLearning`. It reaches a small ball
+    round θ sooner, and chatters there. The ball shrinks as γ nears 1, and depends on the units.
+
+    Parameters
+    ----------
+    n : int
+        The number of parameters.
+    gamma : float in (0, 1)
+        The power of the stored samples' errors.
+    **options
+        `theta0`, `lower`, `upper`, `dead_zone` and `outputs`; see `Estimator`.
+    """
+
+    _label = "ft-cl"
+
+    def __init__(self, n: int, gamma: float = 0.8, **options: Unpack[Options]) -> None:
+        super().__init__(n, **options)
+        self.gamma = check.real("gamma", gamma, "(0, 1)", "for 1, use ConcurrentLearning")
+        rows = self._rows(self.n), self._rows(self.n), self._rows(self.n + 1)
+        self._descend(_Law(CEILING, *rows, np.zeros_like(self._theta0), self.gamma))

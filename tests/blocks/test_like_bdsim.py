@@ -1,0 +1,193 @@
+"""Every block of ours against what bdsim documents for a block, and `record` on any port."""
+
+import copy
+import tracemalloc
+
+import control
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from wiring import diagram, identifier
+
+import rlsblocks as rb
+from rlsblocks.blocks import _host as host
+
+NEEDED = {
+    "SWITCHED_PLANT": {"systems": rb.paper_plants()[:2], "switch_times": [9]},
+    "PLAYBACK": {"data": np.c_[rb.white_noise(30), rb.prbs(30)], "columns": [1]},
+    "MULTISINE": {"frequencies": [1, 2]},
+    "SELF_TUNER": {"limits": (-9, 9)},
+}
+OTHER = {
+    "lam": 0.5, "mu": 0.3, "P0": 0.1, "inner": "exponential", "theta0": 2, "lower": 0.5,
+    "upper": -0.5, "dead_zone": 2, "epsilon": 2, "P_inf": 0.1, "Q": 1, "noise_variance": 900,
+    "window": 5, "gamma": 0.05, "alpha": 3, "nk": 2, "poles": [0.6], "limits": (-0.1, 0.1),
+    "observer_poles": [0.3], "integral": True, "cancel_zeros": True, "bits": 3, "amplitude": 5,
+    "hold": 2, "seed": 7, "std": 3, "frequencies": [3, 4], "amplitudes": 2, "phases": 1,
+    "data": np.ones((30, 2)), "columns": [2], "systems": rb.paper_plants()[1:], "carry": "state",
+    "switch_times": [4], "x0": [1, 2], "horizon": 4, "moves": 1, "weight": 9, "rate_limits": 0.01,
+    "rise_time": 30, "damping": 0.1, "detuning": 3,
+}  # fmt: skip
+# Tested by themselves: bounds needs bounds to act on, and lag adds a port.
+APART = {"bounds", "lag"}
+
+
+def wired(kind, **settings):
+    """The block with noise on every input, given through `inputs`."""
+    bd, clock = diagram()
+    make = getattr(bd, kind)
+    sizes = (
+        {"n": 4} if "phi" in host.block_class(kind).inlabels[:1] and kind != "SUPERVISOR" else {}
+    )
+    arguments = () if kind == "MULTISINE" else (clock,)
+    settings = sizes | NEEDED.get(kind, {}) | settings
+    signals = {
+        "phi": np.random.default_rng(0).normal(size=(30, 4)),
+        "theta_hat": [[1.2, -0.5, 1, 0.4]],
+    }
+    if kind in ("ARMAX_REGRESSOR", "ARMA_REGRESSOR"):
+        signals["theta_hat"] = np.ones((1, 5 if "X" in kind else 3))
+    inputs = [
+        bd.PLAYBACK(clock, signals[port], vector=True)
+        if port in signals
+        else bd.PRBS(clock, seed=i)
+        for i, port in enumerate(host.block_class(kind).inlabels)
+    ]
+    return bd, make(*arguments, inputs=inputs, name="it", **settings)
+
+
+@pytest.fixture(autouse=True)
+def sources_have_no_inputs(monkeypatch):
+    for kind in host.ours():
+        if getattr(host.block_class(kind), "inlabels", None) is None:
+            monkeypatch.setattr(host.block_class(kind), "inlabels", (), raising=False)
+
+
+def outputs(bd, block):
+    return rb.record(bd, 25, all=block[:]).all
+
+
+@pytest.mark.parametrize("kind", host.ours())
+def test_a_changed_setting_acts_as_if_it_had_been_given(kind):
+    bd, block = wired(kind)
+    for name, old in block.parameters().items():
+        if name in APART:
+            continue
+        try:
+            block.set_param(name, OTHER[name])
+        except ValueError as error:  # as a delay does that adds gains to a port
+            assert "make a new block" in str(error)
+            continue
+        assert_array_equal(outputs(bd, block), outputs(*wired(kind, **{name: OTHER[name]})), name)
+        setattr(block, name, old)
+    assert_array_equal(outputs(bd, block), outputs(*wired(kind)))
+
+
+def test_assignment_and_setparam_act_on_the_next_run():
+    bd, block = wired("PRBS")
+    block.amplitude = 5
+    assert set(abs(outputs(bd, block)).flat) == {5} == {block.amplitude}
+    out = bd.runtime.run(bd, T=3, watch=[block], setparam={"it:amplitude": 2})
+    assert set(abs(out.y).flat) == {2}
+
+
+@pytest.mark.parametrize("name", ["n", "outputs", "diagnostics", "enable", "reset", "clock", "x0"])
+def test_a_setting_that_cannot_change_says_so(name):
+    _, block = wired("RLS")
+    with pytest.raises(AttributeError, match="make a new block"):
+        setattr(block, name, 2)
+    with pytest.raises(ValueError, match=r"make a new block|no settable"):
+        block.set_param(name, 2)
+
+
+def test_a_refused_setting_changes_nothing():
+    bd, block = wired("RLS", lam=0.9)
+    before = outputs(bd, block)
+    with pytest.raises(ValueError, match="lam must be"):
+        block.lam = 5
+    assert block.lam == 0.9
+    assert_array_equal(outputs(bd, block), before)
+    with pytest.raises(ValueError, match="make a new block"):
+        wired("ARX_REGRESSOR")[1].nk = 0  # it would gain feedthrough
+
+
+def test_a_setting_is_refused_in_mid_run():
+    bd, block = wired("PRBS")
+    block >> bd.FUNCTION(lambda u: (block.bd._started and block.set_param("hold", 2)) or u)
+    with pytest.raises(ValueError, match="only between runs"):
+        rb.record(bd, 3)
+
+
+@pytest.mark.parametrize("kind", host.ours())
+def test_a_diagram_copies_and_reports(kind, capsys):
+    bd, block = wired(kind)
+    expected, twin = outputs(bd, block), copy.deepcopy(bd)
+    assert_array_equal(outputs(twin, twin["it"]), expected)
+    bd.report_summary()
+    bd.report_params()
+    assert "it" in capsys.readouterr().out
+
+
+def test_record_gives_inputs_slices_and_matrices():
+    bd, clock = diagram()
+    log = bd.PLAYBACK(clock, np.c_[rb.prbs(9), np.arange(9)])
+    plant = log[0] >> bd.SWITCHED_PLANT(clock, control.tf(0.5, [1, -0.8], 1))
+    named, sink = bd.GAIN(3, inames=["into"], inputs=[log[1]]), bd.NULL(inputs=[log[1]])
+    ports = {"u": plant.u, "both": log[:], "matrix": bd.CONSTANT(np.eye(2)), "y": plant.y}
+    run = rb.record(
+        bd, 9, **ports, into=named.into, sunk=sink, t=named, bd=log[1:], duration=log[0]
+    )
+    assert_array_equal(run.both[1:], np.c_[rb.prbs(9), np.arange(9)])
+    assert_array_equal([run.u, run.duration], [run.both[:, 0]] * 2)
+    assert_array_equal([run.into, run.sunk, run.t / 3, run.bd[:, 0]], [run.both[:, 1]] * 4)
+    assert (run.matrix.shape, run.time[-1], run.y[2]) == ((10, 2, 2), 9, 0.5 * run.u[1])
+    with pytest.raises(ValueError, match="not in this diagram"):
+        rb.record(bd, 1, stray=diagram()[0].CONSTANT(1))
+
+
+def test_record_compiles_again_after_an_edit():
+    bd, clock = diagram()
+    u = bd.PRBS(clock)
+    first = rb.record(bd, 5, u=u).u
+    assert_array_equal(rb.record(bd, 5, twice=u >> bd.GAIN(2)).twice, 2 * first)
+
+
+def test_a_diagram_with_no_clock_is_sampled():
+    bd = rb.simulator().blockdiagram()
+    run = rb.record(bd, 10, u=bd.MULTISINE([1, 100]))
+    assert np.diff(run.t).max() < 2 * np.pi / 100 / 20
+    assert_allclose(run.u, rb.multisine(run.t, [1, 100]))
+    assert bd.clocklist == []
+
+
+@pytest.mark.parametrize("settings", [{"carry": "state"}, {"x0": [1]}])
+def test_the_state_of_a_transfer_function_is_warned_of(settings):
+    bd, clock = diagram()
+    with pytest.warns(UserWarning, match="state of a transfer function, which is arbitrary"):
+        bd.SWITCHED_PLANT(clock, [control.tf(k, [1, 1]) for k in (1, 5)], [3], **settings)
+
+
+def test_a_long_diagram_stores_little_a_tick():
+    def peak(ticks):
+        bd, clock = diagram()
+        identifier(bd, clock, bd.PRBS(clock), bd.WHITE_NOISE(clock), "SWITCHING_RLS", (6, 6, 1))
+        tracemalloc.start()
+        rb.record(bd, ticks)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    rb.SwitchingRLS(1).compile()
+    peak(2)
+    assert (peak(1300) - peak(300)) / 1000 < 2000
+
+
+def test_several_equations_and_weights_on_the_ports():
+    rng, (bd, clock) = np.random.default_rng(0), diagram()
+    Phi, Y, weights = rng.normal(size=(20, 2, 3)), rng.normal(size=(20, 2)), rng.random((20, 2))
+    inputs = [bd.PLAYBACK(clock, rows.reshape(20, -1), vector=True) for rows in (Phi, Y, weights)]
+    block = bd.RLS(clock, 3, 0.9, weights=True, lower=0, bounds="fit", inputs=inputs)
+    run = rb.record(bd, 21, theta=block.theta_hat, error=block.error)
+    trace = rb.RLS(3, 0.9, lower=0, bounds="fit").run(Phi, Y, weights=weights)
+    assert_array_equal(run.theta[2:], trace.theta)
+    assert_array_equal(abs(run.error[2:]), abs(trace.error).max(axis=1))
