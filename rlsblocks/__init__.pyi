@@ -35,3 +35,10 @@ from .systems.signals import multisine as multisine
 from .systems.signals import prbs as prbs
 from .systems.signals import white_noise as white_noise
 from .systems.structure import Structure as Structure
+from .estimators.output_error.law import OutputError as OutputError
+from .systems.continuous import to_continuous as to_continuous
+from .controllers.gpc import GPC as GPC
+from .controllers.pid import AdaptivePID as AdaptivePID
+from .controllers.supervisor import Supervisor as Supervisor
+from .controllers.supervisor import Trust as Trust
+from .controllers.tuner import SelfTuner as SelfTuner

@@ -133,3 +133,20 @@ def printed_two_layer(Phi, Y, lam, mu, inner="directional", P0=1000, theta0=None
             M = M + phi * (y / (1 + phi @ phi))
             history.append((theta, P, omega))
         return [np.array(column).astype(float) for column in zip(*history)]
+
+
+def coloured(count, std, seed, pole=0.0):
+    return scipy.signal.lfilter([np.sqrt(1 - pole**2)], [1, -pole], noise(count, std, seed))
+
+
+def best_fit(theta, na, u, y, pole=0.0, start=0):
+    """The batch fit from row `start` on, which begins at the truth and knows the noise's colour."""
+    from scipy.optimize import least_squares
+
+    def errors(p):
+        A, B = np.r_[1, -p[:na]], np.r_[0, p[na : len(theta)]]
+        state = np.pad(p[len(theta) :], (0, max(A.size, B.size) - 1 - len(p[len(theta) :])))
+        miss = y[start:] - scipy.signal.lfilter(B, A, u[start:], zi=state)[0]
+        return scipy.signal.lfilter([1, -pole], 1, miss)
+
+    return least_squares(errors, np.r_[theta, np.zeros(na if start else 0)]).x[: len(theta)]

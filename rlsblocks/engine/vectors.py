@@ -65,3 +65,14 @@ def clip(value: float, low: float, high: float) -> float:
 def sane(vector: Array) -> bool:
     """Whether every entry is finite, and small enough to square."""
     return dot(vector, vector) < LARGEST * LARGEST
+
+
+def long_dot(a: Array, b: Array) -> float:
+    """`dot` in four sums, so that one addition need not wait for the last."""
+    first, second, third, fourth, whole = 0.0, 0.0, 0.0, 0.0, a.size // 4
+    for i in range(whole):
+        first += a[4 * i] * b[4 * i]
+        second += a[4 * i + 1] * b[4 * i + 1]
+        third += a[4 * i + 2] * b[4 * i + 2]
+        fourth += a[4 * i + 3] * b[4 * i + 3]
+    return first + second + third + fourth + dot(a[4 * whole :], b[4 * whole :])

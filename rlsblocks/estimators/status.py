@@ -20,6 +20,8 @@ class Status(enum.IntEnum):
     """The sample was implausible, and is held back."""
     SWITCHED = 5
     """The plant has switched, and a new model has just been adopted."""
+    POOR_MODEL = 6
+    """`OutputError` finds that these orders cannot describe the plant."""
 
     def __str__(self) -> str:
         return self.name.lower().replace("_", " ")

@@ -1,0 +1,115 @@
+"""The blocks that find a plant from u and y, and that read it out in physical terms."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from rlsblocks import _checks as check
+from rlsblocks.blocks._clocked import ClockedBlock, vector
+from rlsblocks.blocks._estimator import EstimatorBlock
+from rlsblocks.blocks._settings import Ports, own_settings
+from rlsblocks.controllers.base import parameters, single_input
+from rlsblocks.estimators.output_error.law import OutputError
+from rlsblocks.systems.continuous import twins
+from rlsblocks.systems.structure import Structure
+
+
+class Output_Error(EstimatorBlock):
+    """The plant behind a noisy sensor, with no tuning; see `rlsblocks.OutputError`.
+
+    Inputs: u, y. Outputs: theta_hat, error, then the diagnostics.
+
+    :param clock: a clock, or its period in seconds, defaults to 1
+    :type clock: float
+    :param na: how many past outputs, defaults to 2
+    :type na: int
+    :param nb: how many input samples, or a list with one entry an input, defaults to 2
+    :type nb: list, int
+    :param nk: the delay in samples, or a list with one entry an input, defaults to 1
+    :type nk: list, int
+    :param offset: end theta in a constant term, defaults to False
+    :type offset: bool
+    :param theta0: the first estimate, or zero
+    :type theta0: list, float, int
+    :param lower: lower bounds on the estimate
+    :type lower: list, float, int
+    :param upper: upper bounds on the estimate
+    :type upper: list, float, int
+    :param bounds: meet the bounds by 'clip' or by 'fit', defaults to 'clip'
+    :type bounds: str
+    :param diagnostics: names of further output ports
+    :type diagnostics: list
+    :param enable: add the enable port, defaults to False
+    :type enable: bool
+    :param reset: add the reset port, defaults to False
+    :type reset: bool
+    """
+
+    law = OutputError
+    identifies = True
+    _blockclass = "sampled"
+    nin = nout = 2
+    inlabels = ("u", "y")
+
+    def _signals(self, phi: Any, y: Any) -> tuple[Any, Any]:
+        return vector("u", phi, self._runner.structure.inputs), check.number("y", y)
+
+
+class Model_Readout(ClockedBlock):
+    """The continuous plant behind θ̂, at the same tick; see `rlsblocks.to_continuous`.
+
+    =====================  ===  ========================================================
+    theta_hat              in   the plant's na + nb parameters, and perhaps an offset
+    num, den               out  na + 1 coefficients each, highest power first
+    static_gain            out  1e100 for an integrator
+    frequencies, dampings  out  of each pole, slowest first; in rad/s
+    delay                  out  in seconds
+    valid                  out  0 if there is no such plant; the others are then 0 too
+    =====================  ===  ========================================================
+
+    :param clock: a clock, or its period in seconds, defaults to 1
+    :type clock: float
+    :param na: how many past outputs, defaults to 2
+    :type na: int
+    :param nb: how many input samples, defaults to 2
+    :type nb: int
+    :param nk: the delay in samples, defaults to 1
+    :type nk: int
+    """
+
+    _blockclass = "sampled"
+    nin = 1
+    nout = 7
+    inlabels = ("theta_hat",)
+    outlabels = ("num", "den", "static_gain", "frequencies", "dampings", "delay", "valid")
+
+    def __init__(self, clock: Any, na: int = 2, nb: int = 2, nk: int = 1, **blockargs: Any) -> None:
+        super().__init__(clock, own_settings(locals()), **blockargs)
+
+    def _build(self, **orders: Any) -> Ports:
+        na, nb, nk = single_input(**orders)
+        check.whole("na", na, max(nb - 1, 1), 200)  # a hold gives at most na + 1 terms in B
+        self._structure = Structure(na, nb, nk)
+        self._shown: tuple[bytes, list[Any]] = b"", []
+        return Ports(self.inlabels, self.outlabels, True)
+
+    def _show(self, inputs: list[Any]) -> list[Any]:
+        theta = parameters("theta_hat", inputs[0], self._structure.n)[: self._structure.n]
+        if theta.tobytes() != self._shown[0]:  # a solver asks many times between two ticks
+            self._shown = theta.tobytes(), self._read_out(theta)
+        return list(self._shown[1])
+
+    def _read_out(self, theta: Any) -> list[Any]:
+        na = self._structure.na
+        try:
+            (twin,) = twins(theta, self._structure, self._period)
+        except ValueError:
+            twin = None
+        if twin is None or not twin.num.any() or not np.isfinite([twin.num, twin.den]).all():
+            return [np.zeros(na + 1), np.zeros(na + 1), 0.0, np.zeros(na), np.zeros(na), 0.0, 0.0]
+        missing = na + 1 - twin.den.size  # where θ's last terms are zero
+        num, den = (np.pad(part, (missing, 0)) for part in (twin.num, twin.den))
+        modes = (np.pad(part, (0, missing)) for part in twin.modes())
+        return [num, den, float(twin.static_gain), *modes, twin.delay, 1.0]

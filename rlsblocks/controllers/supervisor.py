@@ -1,0 +1,239 @@
+"""What stands between an estimator and a controller, and decides which θ to design from."""
+
+from __future__ import annotations
+
+import enum
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rlsblocks import _checks as check
+from rlsblocks._checks import Array
+from rlsblocks.controllers.base import parameters, single_input
+from rlsblocks.controllers.correction import Correction, correction
+from rlsblocks.engine.machine import Machine
+from rlsblocks.engine.parts import Part, Threshold
+from rlsblocks.engine.polynomials import magnitude
+from rlsblocks.engine.runner import Runner
+from rlsblocks.engine.vectors import FAINTEST, LARGEST, assign, dot, fill, push, sane
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+# Averages of late, and usual ones, reach back so many samples.
+_LATELY, _USUALLY, _EVER = 5.0, 50.0, 500.0
+# θ̂ is first trusted once so many errors in a row are below this share of y's variance.
+_PROOF, _GOOD = 3, 0.05
+# An error beyond this many variances is a surprise.
+_SURPRISE = 25.0
+# Errors below this share of y's variance are too small to matter to a controller.
+_NEGLIGIBLE = Threshold(1e-10, single=1e-8)
+# θ̂ is taken if its errors are at most this many times those of the model in force. An unbiased
+# estimate has somewhat larger ones than a fit of the sensor noise.
+_AS_GOOD = 3.0
+# After a change θ̂ may return after the first of these many samples, and does after the second.
+_SHORTEST, _LONGEST = 30, 200
+# The model fails while its errors pass this share of y's variance, or pass a smaller one with
+# more correlation than noise has. It is said after so many samples of that.
+_BAD, _NOTICEABLE, _PATTERN, _PATIENCE = 0.3, 1e-4, 0.5, 25
+_LAGS = 4
+
+
+class Trust(enum.IntEnum):
+    """What a supervisor thinks of its model. Ports carry the number."""
+
+    LEARNING = 0
+    """No estimate has yet predicted fresh samples well."""
+    TRUSTED = 1
+    """The estimate predicts well, and is passed on."""
+    CHANGING = 2
+    """The model has just failed, and a correction from the latest samples stands in."""
+    FAILING = 3
+    """No model keeps predicting well: the orders or the delay may be wrong."""
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+    def __format__(self, spec: str) -> str:
+        return format(str(self), spec)
+
+
+@dataclass
+class Supervision(Part):
+    """φ and θ are kept with an offset term, which is zero if the caller's have none."""
+
+    status: int
+    phase: int  # the status, were the model not failing
+    streak: int  # good predictions in a row, while learning
+    doubt: int
+    samples: float
+    level: float  # y's mean
+    spread: float  # and its variance
+    widest: float  # the most that this has been
+    noise: float  # the usual squared error of the model in force
+    own_loss: float  # and that of late
+    offered_loss: float  # and θ̂'s
+    power: float  # of the error's differences
+    theta: Array  # the model in force
+    phi: Array
+    offered: Array
+    centre: Array
+    past_errors: Array
+    products: Array  # of those differences, at lags where sensor noise leaves none
+    correction: Correction
+
+    def update(self, phi: Array, y: float, theta_hat: Array) -> int:
+        if not (sane(phi) and abs(y) < LARGEST):
+            return self.status
+        n = self.centre.size
+        self.phi[n], self.offered[n] = int(phi.size > n), 0.0
+        assign(self.phi[: phi.size], phi)
+        assign(self.offered[: theta_hat.size], theta_hat if sane(theta_hat) else self.theta)
+        own, offered = y - dot(self.phi, self.theta), y - dot(self.phi, self.offered)
+        self.follow(y, own, offered)
+        if self.phase == Trust.LEARNING:
+            self.learn(offered)
+        elif self.phase == Trust.TRUSTED:
+            self.watch(y, own, offered)
+        else:
+            self.correct(y, own)
+        self.audit(offered if self.phase == Trust.LEARNING else own)
+        self.status = self.phase
+        if self.doubt > _PATIENCE:
+            self.status = Trust.FAILING
+        return self.status
+
+    def follow(self, y: float, own: float, offered: float) -> None:
+        self.samples = min(self.samples + 1.0, _EVER)
+        before = y - self.level
+        self.level += before / self.samples
+        self.spread += (before * (y - self.level) - self.spread) / self.samples
+        self.widest = max(self.widest, self.spread)
+        for i in range(self.centre.size):  # without an offset the operating point is zero
+            self.centre[i] += (
+                self.phi[self.centre.size] * self.phi[i] - self.centre[i]
+            ) / self.samples
+        self.own_loss += (own * own - self.own_loss) / _LATELY
+        self.offered_loss += (offered * offered - self.offered_loss) / _LATELY
+
+    def learn(self, error: float) -> None:
+        moves = magnitude(self.offered[self.correction.na : self.centre.size]) > 0.0
+        good = moves and error * error < _GOOD * self.spread
+        self.noise = max(self.noise, error * error) if self.streak > 0 else error * error
+        self.streak = self.streak + 1 if good else 0
+        if self.streak >= _PROOF:
+            self.adopt(self.noise)
+
+    def watch(self, y: float, own: float, offered: float) -> None:
+        noise = self.variance()
+        if min(own * own, offered * offered) > _SURPRISE * noise:
+            self.phase = Trust.CHANGING
+            self.correction.begin(self.theta, self.centre, noise)
+            self.correction.take(self.phi, y)
+            return
+        self.noise += (min(own * own, _SURPRISE * noise) - self.noise) / min(self.samples, _USUALLY)
+        if self.offered_loss <= _AS_GOOD * max(self.own_loss, noise):
+            assign(self.theta, self.offered)
+
+    def correct(self, y: float, own: float) -> None:
+        guess = self.correction
+        guess.take(self.phi, y)
+        guess.guess(self.theta)
+        caught_up = self.offered_loss <= _AS_GOOD * max(self.own_loss, guess.noise)
+        if guess.rows > guess.na + 1 and guess.is_bad_reading():
+            self.phase, self.own_loss = Trust.TRUSTED, self.noise
+        elif guess.rows >= _LONGEST or (guess.rows >= _SHORTEST and caught_up):
+            self.adopt(max(self.noise, self.offered_loss))
+
+    def adopt(self, noise: float) -> None:
+        assign(self.theta, self.offered)
+        self.phase, self.noise = Trust.TRUSTED, noise
+        self.own_loss, self.offered_loss = noise, noise
+
+    def audit(self, error: float) -> None:
+        """Count the samples for which the errors have been large, or have had a pattern."""
+        past, first = self.past_errors, self.past_errors.size - _LAGS - 1
+        push(past, error)
+        step, pattern = past[0] - past[1], 0.0
+        self.power += (step * step - self.power) / (0.5 * _USUALLY)
+        for i in range(_LAGS):
+            product = step * (past[first + i] - past[first + i + 1])
+            self.products[i] += (product - self.products[i]) / (0.5 * _USUALLY)
+            pattern = max(pattern, abs(self.products[i]))
+        loss = self.offered_loss if self.phase == Trust.LEARNING else self.own_loss
+        patterned = pattern > _PATTERN * self.power and loss > _NOTICEABLE * self.widest
+        large = self.phase != Trust.LEARNING and loss > _BAD * self.widest
+        self.doubt = (
+            min(self.doubt + 1, 3 * _PATIENCE) if patterned or large else max(self.doubt - 1, 0)
+        )
+
+    def variance(self) -> float:
+        return max(self.noise, _NEGLIGIBLE * self.widest, FAINTEST)
+
+    def forget(self) -> None:
+        """Go back to learning."""
+        self.phase, self.status, self.streak = Trust.LEARNING, Trust.LEARNING, 0
+        fill(self.theta, 0.0)
+
+
+def supervision(na: int, nb: int) -> Supervision:
+    n = na + nb
+    arrays = (np.zeros(size) for size in (n + 1, n + 1, n + 1, n, na + 3 + _LAGS, _LAGS))
+    fields: list = [Trust.LEARNING, Trust.LEARNING, 0, 0, *[0.0] * 8, *arrays, correction(na, n)]
+    return Supervision(*fields)
+
+
+class Supervisor(Runner):
+    """Stands between any estimator and any controller, and gives a θ that is safe to design from.
+
+    It gives zeros until θ̂ has predicted fresh samples well. When the model in force fails, it
+    corrects that model from the latest samples, long before an estimator could be sure. One bad
+    reading changes nothing.
+
+    Parameters
+    ----------
+    na, nb, nk : int
+        The plant's orders and delay.
+    """
+
+    def __init__(self, na: int = 2, nb: int = 2, nk: int = 1) -> None:
+        self.na, self.nb, self.nk = single_input(na, nb, nk)
+        self._sizes = [self.na + self.nb]
+        self._machine = Machine(supervision(self.na, self.nb), "Supervisor")
+
+    def update(self, phi: ArrayLike, y: float, theta_hat: ArrayLike) -> Array:
+        """Take this tick's sample, and return the θ to design from at this tick.
+
+        Parameters
+        ----------
+        phi : array_like, shape (na + nb,), or one longer with an offset term
+            The regressor.
+        y : float
+            The output that it predicts.
+        theta_hat : array_like, as long as `phi`
+            The estimate from *before* this sample, as an estimator block gives it.
+        """
+        row = parameters("phi", phi, self.na + self.nb)
+        estimate = parameters("theta_hat", theta_hat, self.na + self.nb)
+        if row.size != estimate.size:
+            raise ValueError("phi and theta_hat must be as long; give both an offset, or neither")
+        self._machine.call("update", row, check.number("y", y), estimate)
+        self._sizes[0] = row.size
+        return self.theta
+
+    def compile(self) -> Self:
+        """Compile now, so that no later `update` stalls. Returns the supervisor, unchanged."""
+        self._machine.compile("update", np.zeros(1), 0.0, np.zeros(1))
+        return self
+
+    @property
+    def theta(self) -> Array:
+        """The model in force."""
+        return self._machine.part.theta[: self._sizes[0]].copy()
+
+    @property
+    def status(self) -> Trust:
+        """What it thinks of that model."""
+        return Trust(self._machine.part.status)

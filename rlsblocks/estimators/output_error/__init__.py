@@ -1,0 +1,1 @@
+"""`OutputError`: the plant behind a noisy sensor, by weighted null-space fitting."""
