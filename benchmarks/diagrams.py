@@ -56,3 +56,15 @@ def closed_loop(idle, noise=0.0):
     bd.connect(identifier(bd, clock, controller[0], y, "SWITCHING_RLS", idle), controller[2])
     bd.connect(controller[0], plant.u)
     return bd
+
+
+def tuned_loop(idle):
+    bd = rb.simulator().blockdiagram()
+    clock = bd.clock(1.0)
+    plant = bd.SWITCHED_PLANT(clock, rb.paper_plants(), [225, 1225])
+    ports = [0.0, np.zeros(4), 0.0]
+    tuner = Idle(clock, 2, ports, feedthrough=True, bd=bd) if idle else bd.SELF_TUNER(clock)
+    bd.connect(bd.WAVEFORM("square", freq=0.01), tuner[0])
+    bd.connect(plant.y + bd.WHITE_NOISE(clock, 0.01), tuner[1])
+    bd.connect(tuner[0], plant.u)
+    return bd

@@ -15,11 +15,13 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import numba
 import numpy as np
 import padasip
 import polars as pl
 import polars_ols  # noqa: F401  (adds .least_squares to polars)
-from diagrams import closed_loop, open_loop
+import scipy.signal
+from diagrams import closed_loop, open_loop, tuned_loop
 
 import rlsblocks as rb
 from rlsblocks.estimators.catalogue import LAWS
@@ -61,6 +63,45 @@ def against_polars(n, count):
     )  # fmt: skip
     times = race(lambda: rb.RLS(n, lam=0.99).run(Phi, y), lambda: frame.select(fit))
     return line(f"`RLS.run`, n = {n}", "polars-ols", *times / count, 0.5)
+
+
+@numba.njit
+def bare_rls(Phi, y, lam):
+    """The covariance form as a textbook prints it, with no guards: the limit for any RLS."""
+    count, n = Phi.shape
+    P, theta, gain, thetas = 1000.0 * np.eye(n), np.zeros(n), np.empty(n), np.empty((count, n))
+    for k in range(count):
+        error, below = y[k], lam
+        for i in range(n):
+            total = 0.0
+            for j in range(n):
+                total += P[i, j] * Phi[k, j]
+            gain[i] = total
+            below += total * Phi[k, i]
+            error -= theta[i] * Phi[k, i]
+        share, grow = 1.0 / below, 1.0 / lam
+        for i in range(n):
+            theta[i] += gain[i] * share * error
+            thetas[k, i] = theta[i]
+            for j in range(n):
+                P[i, j] = (P[i, j] - gain[i] * gain[j] * share) * grow
+    return thetas
+
+
+def against_a_bare_loop(n, count):
+    Phi, y = data(count, n)
+    times = race(lambda: rb.RLS(n, lam=0.99).run(Phi, y), lambda: bare_rls(Phi, y, 0.99), 15)
+    return line(f"`RLS.run`, n = {n}", "a bare compiled loop", *times / count, 4)
+
+
+def output_error(count=10_000, few=2000):
+    u, (Phi, y) = rb.prbs(count, 14), data(few)
+    seen = scipy.signal.lfilter([0, 0.46, 0.43], [1, -1.64, 0.82], u) + rb.white_noise(count, 0.3)
+    times = race(
+        lambda: rb.OutputError().run(u, seen),
+        lambda: padasip.filters.FilterRLS(4, mu=0.99).run(y, Phi),
+    )
+    return line("`OutputError.run`, orders 2 2 1", "padasip `run`", *times / [count, few], 3)
 
 
 def against_padasip(law, n=4, count=20_000, target=None):
@@ -142,7 +183,7 @@ def long_log(folder, count=1_000_000):
 def compiled_again():
     code = (
         "from rlsblocks.estimators.catalogue import LAWS\n"
-        "for law in LAWS.values(): law(4).update([1, 2, 3, 4], 5)"
+        "for law in LAWS.values(): law(4).compile()"
     )
     env = os.environ | {"NUMBA_DEBUG_CACHE": "1"}
     log = subprocess.check_output([sys.executable, "-c", code], env=env, text=True)
@@ -150,8 +191,10 @@ def compiled_again():
 
 
 def measure(folder):
-    yield from (against_polars(n, count) for n, count in ((4, 200_000), (16, 50_000), (64, 10_000)))
-    targets = {rb.TwoLayerRLS: 1 / 15, rb.SwitchingRLS: 1 / 3}
+    for compare in (against_a_bare_loop, against_polars):
+        yield from (compare(n, count) for n, count in ((4, 200_000), (16, 50_000), (64, 10_000)))
+    yield output_error()
+    targets = {rb.TwoLayerRLS: 1 / 15, rb.SwitchingRLS: 1}
     yield from (against_padasip(law, target=targets.get(law)) for law in LAWS.values())
     yield from (against_padasip(rb.TwoLayerRLS, n, 2000) for n in (16, 64))
     yield one_at_a_time()
@@ -159,12 +202,15 @@ def measure(folder):
     yield in_a_diagram("a tick with the two-layer block", open_loop, 1.5)
     yield in_a_diagram("a tick of the self-tuning loop", closed_loop, 2)
     yield in_a_diagram("the same, with noise", lambda idle: closed_loop(idle, 0.01), 2)
+    yield in_a_diagram("a tick with `SELF_TUNER`", tuned_loop, 2)
     yield from scaling(rb.TwoLayerRLS)
     yield from scaling(rb.SwitchingRLS)
     yield from long_log(folder)
 
 
 if __name__ == "__main__":
+    for runner in (*(law(4) for law in LAWS.values()), rb.OutputError(), rb.SelfTuner()):
+        runner.compile()
     with tempfile.TemporaryDirectory() as scratch:
         table = list(measure(Path(scratch)))
     compiled, loaded = compiled_again()

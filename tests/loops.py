@@ -64,6 +64,36 @@ class Told:
         return self.controller.update(r, y, self.theta)
 
 
+class Fixed:
+    """Any controller, with a θ that never changes."""
+
+    status = rb.Trust.TRUSTED
+
+    def __init__(self, controller, theta):
+        self.controller, self.theta = controller, theta
+
+    def update(self, r, y):
+        return self.controller.update(r, y, self.theta)
+
+
+class Supervised:
+    """Any controller behind a supervisor and SwitchingRLS, as a diagram would run them."""
+
+    def __init__(self, controller, offset=False):
+        self.orders = na, nb, nk = controller.na, controller.nb, controller.nk
+        self.controller, self.supervisor = controller, rb.Supervisor(na, nb, nk)
+        self.estimator, self.constant = rb.SwitchingRLS(na + nb + offset), [1.0] * offset
+        self.ys, self.us = [0.0] * na, [0.0] * (nb + nk - 1)
+
+    def update(self, r, y):
+        phi = np.array(self.ys + self.us[self.orders[2] - 1 :] + self.constant)
+        u = self.controller.update(r, y, self.supervisor.update(phi, y, self.estimator.theta))
+        self.estimator.update(phi, y)
+        self.ys, self.us = [y, *self.ys[:-1]], [u, *self.us[:-1]]
+        self.status = self.supervisor.status
+        return u
+
+
 def close(tuner, plants, r, switches=(), std=0.0, seed=0, load=0.0, ambient=0.0, step=0, fault=0):
     """The true y, u and the status. `load` adds to u, and `fault` to the measured y."""
     count, pad = len(r), 12

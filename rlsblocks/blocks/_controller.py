@@ -15,14 +15,14 @@ class ControllerBlock(FeedthroughBlock):
 
     design: ClassVar[Any]
     inlabels = ("r", "y", "theta_hat")
-    outlabels = ("u",)
+    outlabels: ClassVar[tuple[str, ...]] = ("u",)
     _offered: ClassVar[tuple[str, ...]] = ("usable", "gains")
     _runner: Any
 
     def _build(self, **settings: Any) -> Ports:
         self._names = check.some_of("diagnostics", settings.pop("diagnostics"), self._offered)
         self._runner = self._make(**settings)
-        return Ports(self.inlabels, [*self.outlabels, *self._names], True)
+        return Ports(self.inlabels, [*dict.fromkeys([*self.outlabels, *self._names])], True)
 
     def _make(self, **settings: Any) -> Any:
         return self.design(**settings)

@@ -11,6 +11,7 @@ from rlsblocks._checks import Array
 from rlsblocks.comparison.scenarios import DESCRIPTIONS, Scenario
 from rlsblocks.estimators.base import Estimator
 from rlsblocks.estimators.catalogue import LAWS
+from rlsblocks.estimators.output_error.law import OutputError
 from rlsblocks.reports.figures import drawing
 
 SEEDS = range(5)
@@ -24,8 +25,8 @@ _ALSO: dict[str, list[dict[str, Any]]] = {
 _EXACT = 1e-9
 
 
-def entrants() -> dict[str, Estimator]:
-    found = {}
+def entrants() -> dict[str, Estimator | OutputError]:
+    found: dict[str, Estimator | OutputError] = {"OutputError": OutputError(2, 2, 1)}
     for name, law in LAWS.items():
         for settings in [{}, *_ALSO.get(name, [])]:
             arguments = ", ".join(f"{key}={value:g}" for key, value in settings.items())
@@ -33,12 +34,13 @@ def entrants() -> dict[str, Estimator]:
     return found
 
 
-def score(estimator: Estimator, trials: list[dict[str, Scenario]]) -> Array:
+def score(estimator: Estimator | OutputError, trials: list[dict[str, Scenario]]) -> Array:
     """For each scenario, the median over the trials of the RMS of ‖θ̂ − θ‖."""
 
     def rms(scenario: Scenario) -> float:
         estimator.reset()
-        errors = estimator.run(scenario.Phi, scenario.y).theta - scenario.theta
+        given = scenario.u if isinstance(estimator, OutputError) else scenario.Phi
+        errors = estimator.run(given, scenario.y).theta - scenario.theta
         return float(np.sqrt((errors[scenario.scored] ** 2).sum(axis=1).mean()))
 
     return np.median([[rms(scenario) for scenario in trial.values()] for trial in trials], axis=0)

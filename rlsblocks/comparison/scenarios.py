@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,10 +24,13 @@ DESCRIPTIONS = {
     "slow drift": "the same input and noise, while θ moves evenly from (a) to (c)",
     "rest": "100 samples of the ±1 input and then none, with sensor noise 0.001",
     "outliers": "as noise, with a spike of ±20 in the measured y every 250 samples",
+    "sensor noise": "plant (a) under the ±1 input, seen through sensor noise 0.3, a tenth of y",
+    "rounding sensor": "the same with no noise, seen through a sensor that rounds to 0.5",
 }
 
 
 class Scenario(NamedTuple):
+    u: Array
     Phi: Array
     y: Array
     theta: Array  # at each sample
@@ -42,7 +45,7 @@ def scenarios(seed: int) -> dict[str, Scenario]:
     sine, binary = np.sin(0.1 * k), rng.choice([-1.0, 1.0], LENGTH)
     noise, none = rng.normal(size=LENGTH), np.zeros(LENGTH)
     spikes = 20 * rng.choice([-1.0, 1.0], LENGTH) * (k % 250 == 249)
-    recipes = [
+    recipes: list[tuple[Any, ...]] = [
         (steady, sine, none, none),
         (switching, sine, none, none),
         (steady, binary, 0.05 * noise, none),
@@ -50,19 +53,23 @@ def scenarios(seed: int) -> dict[str, Scenario]:
         (drifting, binary, 0.05 * noise, none),
         (steady, binary * (k < 100), none, 1e-3 * noise),
         (steady, binary, 0.05 * noise, spikes),
+        (steady, binary, none, 0.3 * noise),
+        (steady, binary, none, none, 0.5),
     ]
     return {name: _scenario(structure, *recipe) for name, recipe in zip(DESCRIPTIONS, recipes)}
 
 
 def _scenario(
-    structure: Structure, theta: Array, u: Array, noise: Array, sensor: Array
+    structure: Structure, theta: Array, u: Array, noise: Array, sensor: Array, grid: float = 0.0
 ) -> Scenario:
     y = np.zeros(LENGTH + 2)
     pushes = np.r_[0.0, 0.0, u]
     for k, (a1, a2, b1, b2) in enumerate(theta.tolist()):
         y[k + 2] = a1 * y[k + 1] + a2 * y[k] + b1 * pushes[k + 1] + b2 * pushes[k] + noise[k]
-    y = y[2:]
+    y = y[2:] + sensor
+    if grid:
+        y = grid * np.round(y / grid)
     scored = np.arange(LENGTH) >= SCORED_FROM
     for before in np.flatnonzero(np.abs(np.diff(theta, axis=0)).max(axis=1) > 0.1):
         scored[before + 1 : before + 1 + GRACE] = False
-    return Scenario(structure.regressors(u, y + sensor), y + sensor, theta, scored)
+    return Scenario(u, structure.regressors(u, y), y, theta, scored)

@@ -1,90 +1,143 @@
-"""A first guess at the new plant, from the few samples since the old model failed."""
+"""A first guess at the new plant, from the few samples since the old model failed.
+
+Each *account* is a Gaussian prior on what happened: a bad reading, a load, or a change of the plant
+of some size. The one that has predicted those samples best supplies the guess.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.engine.factor import NEW_DIRECTION, absorb, release, solve
+from rlsblocks.engine.factor import NEW_DIRECTION, absorb, along_pivot, fade, release, solve
+from rlsblocks.engine.fit import count, include, squares
 from rlsblocks.engine.parts import Part
-from rlsblocks.engine.vectors import FAINTEST, add, assign, clear, dot, fill
+from rlsblocks.engine.polynomials import total
+from rlsblocks.engine.vectors import FAINTEST, add, assign, clear, dot, fill, scale
 
-# The prior on a change, as deviations: each aᵢ moves by this share of their size,
+BAD_READING, LOAD = 0, 1
+# Each account's size of change in the plant; whether it keeps the static gain, as a new mass does;
+# and in nats the prior against it.
+_ACCOUNTS = ((0.0, 0, 0.0), (0.0, 0, 1.0), (1.0, 0, 5.0), (0.15, 1, 3.0), (1.0, 1, 3.0))
+# In a change of size 1, each aᵢ moves by about this share of their size,
 _OF_A = 0.5
 # B by this share of itself, and each bᵢ by this share of their size besides.
 _OF_GAIN, _OF_B = 1.5, 0.15
-# An account of the errors holds while it leaves less than so many noise variances a sample.
-_UNEXPLAINED = 9.0
+# A static gain that is kept moves by this share.
+_OF_STATIC = 0.1
+# A reading or a load is off by about this many times the first error.
+_UPSET = 2.0
+# Models are judged on some 500 samples.
+_KEEP = 0.998
+# The variance of what an account rules out, beside that of what it allows.
+_RULED_OUT = 1e-8
 
 
 @dataclass
 class Correction(Part):
-    """Three accounts of the old model's errors: one bad reading, a load, or a new plant."""
+    """Its unknowns are the change in [a, b], then a load at u, a load at y, and a bad reading."""
 
     na: int
     rows: int
+    leader: int
     noise: float
-    squares: float  # of the errors
-    total: float
-    along: float  # their product with the mark of a bad reading, (1, −a₁, −a₂, …)
-    mark: float  # and its own square
+    at_input: float  # the error that a unit load leaves by now
+    at_output: float
+    sizes: Array
+    keeps_gain: Array
+    odds: Array
+    regrets: Array
     old: Array
     centre: Array  # the operating point, round which A and B change
-    factor: Array  # in the change of [a, b, the level]
+    accounts: Array
+    fit: Array  # of the rows since then, with no prior, to judge any model by
     change: Array
     row: Array
     spare: Array
 
-    def begin(self, theta: Array, centre: Array, noise: float) -> None:
-        n, na = self.old.size - 1, self.na
+    def begin(self, theta: Array, centre: Array, noise: float, error: float) -> None:
+        n, na, upset = self.centre.size, self.na, _UPSET * _UPSET * error * error
         assign(self.old, theta)
         assign(self.centre, centre)
-        self.rows, self.noise = 0, noise
-        self.squares, self.total, self.along, self.mark = 0.0, 0.0, 0.0, 0.0
-        clear(self.factor)
+        assign(self.regrets, self.odds)
+        self.rows, self.noise, self.at_input, self.at_output = 0, noise, 0.0, 0.0
+        clear(self.fit)
+        for k in range(self.sizes.size):
+            prior, size = self.accounts[k], max(self.sizes[k], _RULED_OUT)
+            clear(prior)
+            fill(self.row, 0.0)
+            for i in range(n):
+                terms, share = theta[:na] if i < na else theta[na:n], _OF_A if i < na else _OF_B
+                variance = size * size * share * share * dot(terms, terms) / terms.size
+                prior[i, i] = 1.0 / max(variance, FAINTEST)
+                self.row[i] = 0.0 if i < na else size * _OF_GAIN * theta[i]
+            for i in range(3):
+                allowed = k == (LOAD if i < 2 else BAD_READING)
+                prior[n + i, n + i] = 1.0 / (upset if allowed else _RULED_OUT * noise)
+            release(prior, self.row[: n + 3], 1.0, self.spare)
+            if self.keeps_gain[k] > 0.0:
+                self.hold_static_gain(prior)
+
+    def hold_static_gain(self, prior: Array) -> None:
+        n, na = self.centre.size, self.na
+        above, below = total(self.old[na:n]), 1.0 - total(self.old[:na])
         fill(self.row, 0.0)
-        for i in range(n):
-            terms, share = theta[:na] if i < na else theta[na:n], _OF_A if i < na else _OF_B
-            self.factor[i, i] = terms.size / max(share * share * dot(terms, terms), FAINTEST)
-            self.row[i] = 0.0 if i < na else _OF_GAIN * theta[i]
-        self.factor[n, n] = 1.0 / noise
-        release(self.factor, self.row[: n + 1], 1.0, self.spare)
+        fill(self.row[:na], above)
+        fill(self.row[na:n], below)
+        slack = _OF_STATIC * above * below
+        absorb(prior, self.row, 1.0 / max(slack * slack, _RULED_OUT * above * above, FAINTEST), 0.0)
 
     def take(self, phi: Array, y: float) -> None:
-        n, error = self.old.size - 1, y - dot(phi, self.old)
-        mark = 1.0 if self.rows == 0 else -self.old[self.rows - 1] if self.rows <= self.na else 0.0
+        n, na, row, old = self.centre.size, self.na, self.row, self.old
+        mark = 1.0 if self.rows == 0 else -old[self.rows - 1] if self.rows <= na else 0.0
+        self.at_output += mark
+        if na + self.rows < n:
+            self.at_input += old[na + self.rows] / math.sqrt(dot(old[na:n], old[na:n]) + FAINTEST)
         self.rows += 1
-        self.squares, self.total = self.squares + error * error, self.total + error
-        self.along, self.mark = self.along + mark * error, self.mark + mark * mark
-        for i in range(n):
-            self.row[i] = phi[i] - self.centre[i]
-        self.row[n], self.row[n + 1] = phi[n], error
-        absorb(self.factor, self.row, 1.0 / self.noise, NEW_DIRECTION)
+        least = math.inf
+        for k in range(self.sizes.size):
+            for i in range(n):
+                row[i] = phi[i] - self.centre[i]
+            row[n], row[n + 1], row[n + 2] = self.at_input, self.at_output, mark
+            row[n + 3] = y - dot(phi, old)
+            weight = max(absorb(self.accounts[k], row, 1.0 / self.noise, NEW_DIRECTION), FAINTEST)
+            self.regrets[k] += 0.5 * (weight * row[n + 3] * row[n + 3] - math.log(weight))
+            if self.regrets[k] < least:
+                self.leader, least = k, self.regrets[k]
+        self.remember(phi, y)
 
-    def is_bad_reading(self) -> bool:
-        return self.explained(self.along * self.along / self.mark)
-
-    def is_load(self) -> bool:
-        return self.explained(self.total * self.total / self.rows)
-
-    def explained(self, share: float) -> bool:
-        return self.squares - share <= _UNEXPLAINED * self.noise * max(self.rows - 1, 1)
+    def remember(self, phi: Array, y: float) -> None:
+        n = phi.size
+        fade(self.fit[:n], _KEEP)
+        scale(self.fit[n], _KEEP)
+        assign(self.row[:n], phi)
+        self.row[n] = y
+        include(self.fit, self.row[: n + 1], 1.0, self.spare)
 
     def guess(self, theta: Array) -> None:
-        n = self.old.size - 1
+        n, change = self.centre.size, self.change[0]
+        solve(self.accounts[self.leader], self.change)
+        if self.sizes[self.leader] == 0.0:
+            scale(change[:n], 0.0)
         assign(theta, self.old)
-        if self.is_bad_reading():
-            return
-        if self.is_load():
-            theta[n] += self.total / self.rows
-            return
-        solve(self.factor, self.change)
-        add(theta, self.change[0], 1.0)
-        theta[n] -= dot(self.change[0, :n], self.centre)
+        add(theta[:n], change, 1.0)
+        theta[n] += change[n] * self.at_input + change[n + 1] * self.at_output
+        theta[n] -= dot(change[:n], self.centre)
+
+    def loss(self, theta: Array) -> float:
+        """The mean squared error of a model since the last change."""
+        loss = squares(self.fit)
+        for i in range(theta.size):
+            miss = along_pivot(self.fit, i, theta) - self.fit[i, theta.size]
+            loss += self.fit[i, i] * miss * miss
+        return loss / count(self.fit)
 
 
 def correction(na: int, n: int) -> Correction:
-    arrays = np.zeros(n + 1), np.zeros(n), np.zeros((n + 1, n + 2)), np.zeros((1, n + 1))
-    return Correction(na, 0, 0.0, 0.0, 0.0, 0.0, 0.0, *arrays, np.zeros(n + 2), np.zeros(n + 2))
+    kinds = len(_ACCOUNTS)
+    shapes = kinds, n + 1, n, (kinds, n + 3, n + 4), (n + 2, n + 2), (1, n + 3), n + 4, n + 4
+    arrays = *np.transpose(_ACCOUNTS), *map(np.zeros, shapes)
+    return Correction(na, 0, 0, 0.0, 0.0, 0.0, *arrays)

@@ -3,29 +3,33 @@
 from __future__ import annotations
 
 import enum
+import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
+from rlsblocks.controllers.audit import Audit, audit
 from rlsblocks.controllers.base import parameters, single_input
-from rlsblocks.controllers.correction import Correction, correction
+from rlsblocks.controllers.correction import BAD_READING, Correction, correction
 from rlsblocks.engine.machine import Machine
 from rlsblocks.engine.parts import Part, Threshold
-from rlsblocks.engine.polynomials import magnitude
+from rlsblocks.engine.polynomials import magnitude, total
 from rlsblocks.engine.runner import Runner
-from rlsblocks.engine.vectors import FAINTEST, LARGEST, assign, dot, fill, push, sane
+from rlsblocks.engine.vectors import FAINTEST, LARGEST, assign, dot, fill, median, push, sane
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
 # Averages of late, and usual ones, reach back so many samples.
 _LATELY, _USUALLY, _EVER = 5.0, 50.0, 500.0
-# θ̂ is first trusted once so many errors in a row are below this share of y's variance.
-_PROOF, _GOOD = 3, 0.05
+# θ̂ is first trusted once its errors stay below this share of y's variance for so many samples,
+_GOOD, _PROOF = 0.05, 3.0
+# and one more for each so many that have gone by, since luck has had its chances.
+_CHANCES = 15.0
 # An error beyond this many variances is a surprise.
 _SURPRISE = 25.0
 # Errors below this share of y's variance are too small to matter to a controller.
@@ -33,12 +37,15 @@ _NEGLIGIBLE = Threshold(1e-10, single=1e-8)
 # θ̂ is taken if its errors are at most this many times those of the model in force. An unbiased
 # estimate has somewhat larger ones than a fit of the sensor noise.
 _AS_GOOD = 3.0
-# After a change θ̂ may return after the first of these many samples, and does after the second.
-_SHORTEST, _LONGEST = 30, 200
-# The model fails while its errors pass this share of y's variance, or pass a smaller one with
-# more correlation than noise has. It is said after so many samples of that.
-_BAD, _NOTICEABLE, _PATTERN, _PATIENCE = 0.3, 1e-4, 0.5, 25
-_LAGS = 4
+# At rest any θ̂ with the right level does that, so it must not be this much worse on older samples.
+_WILD = 8.0
+_REVERSAL = 0.5
+# After a change θ̂ may return after the first of these many samples. Correcting ends at the second.
+_SHORTEST, _LONGEST = 60, 200
+# By then its errors since the change must be at most this many times those of the correction.
+_CAUGHT_UP = 1.5
+# No error counts for more than this many times y's variance, so that a spike is soon forgotten.
+_MOST = 100.0
 
 
 class Trust(enum.IntEnum):
@@ -67,7 +74,6 @@ class Supervision(Part):
     status: int
     phase: int  # the status, were the model not failing
     streak: int  # good predictions in a row, while learning
-    doubt: int
     samples: float
     level: float  # y's mean
     spread: float  # and its variance
@@ -75,13 +81,12 @@ class Supervision(Part):
     noise: float  # the usual squared error of the model in force
     own_loss: float  # and that of late
     offered_loss: float  # and θ̂'s
-    power: float  # of the error's differences
     theta: Array  # the model in force
     phi: Array
     offered: Array
     centre: Array
-    past_errors: Array
-    products: Array  # of those differences, at lags where sensor noise leaves none
+    past_y: Array
+    audit: Audit
     correction: Correction
 
     def update(self, phi: Array, y: float, theta_hat: Array) -> int:
@@ -98,76 +103,82 @@ class Supervision(Part):
         elif self.phase == Trust.TRUSTED:
             self.watch(y, own, offered)
         else:
-            self.correct(y, own)
-        self.audit(offered if self.phase == Trust.LEARNING else own)
+            self.correct(y, sane(theta_hat))
+        in_force = self.phase != Trust.LEARNING
+        error, noise = own if in_force else offered, self.noise if in_force else math.inf
         self.status = self.phase
-        if self.doubt > _PATIENCE:
+        if self.audit.take(error, noise, max(self.widest, FAINTEST)):
             self.status = Trust.FAILING
         return self.status
 
     def follow(self, y: float, own: float, offered: float) -> None:
+        if self.samples == 0.0:
+            fill(self.past_y, y)
+        push(self.past_y, y)
+        n, middle = self.centre.size, median(self.past_y)
         self.samples = min(self.samples + 1.0, _EVER)
-        before = y - self.level
-        self.level += before / self.samples
-        self.spread += (before * (y - self.level) - self.spread) / self.samples
+        weight = 1.0 / max(self.samples - 2.0, 1.0)
+        before = middle - self.level
+        self.level += weight * before
+        self.spread += weight * (before * (middle - self.level) - self.spread)
         self.widest = max(self.widest, self.spread)
-        for i in range(self.centre.size):  # without an offset the operating point is zero
-            self.centre[i] += (
-                self.phi[self.centre.size] * self.phi[i] - self.centre[i]
-            ) / self.samples
-        self.own_loss += (own * own - self.own_loss) / _LATELY
-        self.offered_loss += (offered * offered - self.offered_loss) / _LATELY
+        for i in range(n if self.phi[n] > 0.0 else 0):  # else the operating point is zero
+            self.centre[i] += weight * (self.phi[i] - self.centre[i])
+            if i < self.correction.na:
+                self.centre[i] = self.level
+        most = _MOST * self.widest
+        self.own_loss += (min(own * own, most) - self.own_loss) / _LATELY
+        self.offered_loss += (min(offered * offered, most) - self.offered_loss) / _LATELY
 
     def learn(self, error: float) -> None:
         moves = magnitude(self.offered[self.correction.na : self.centre.size]) > 0.0
         good = moves and error * error < _GOOD * self.spread
         self.noise = max(self.noise, error * error) if self.streak > 0 else error * error
         self.streak = self.streak + 1 if good else 0
-        if self.streak >= _PROOF:
+        if self.streak >= _PROOF + min(self.samples, 2.0 * _USUALLY) // _CHANCES:
             self.adopt(self.noise)
 
     def watch(self, y: float, own: float, offered: float) -> None:
         noise = self.variance()
         if min(own * own, offered * offered) > _SURPRISE * noise:
             self.phase = Trust.CHANGING
-            self.correction.begin(self.theta, self.centre, noise)
+            self.correction.begin(self.theta, self.centre, noise, own)
             self.correction.take(self.phi, y)
             return
         self.noise += (min(own * own, _SURPRISE * noise) - self.noise) / min(self.samples, _USUALLY)
-        if self.offered_loss <= _AS_GOOD * max(self.own_loss, noise):
+        past = self.correction
+        past.remember(self.phi, y)
+        sound = past.loss(self.offered) <= self.leeway(_WILD) * max(past.loss(self.theta), noise)
+        if sound and self.offered_loss <= _AS_GOOD * max(self.own_loss, noise):
             assign(self.theta, self.offered)
 
-    def correct(self, y: float, own: float) -> None:
+    def correct(self, y: float, on_offer: bool) -> None:
         guess = self.correction
         guess.take(self.phi, y)
         guess.guess(self.theta)
-        caught_up = self.offered_loss <= _AS_GOOD * max(self.own_loss, guess.noise)
-        if guess.rows > guess.na + 1 and guess.is_bad_reading():
-            self.phase, self.own_loss = Trust.TRUSTED, self.noise
-        elif guess.rows >= _LONGEST or (guess.rows >= _SHORTEST and caught_up):
-            self.adopt(max(self.noise, self.offered_loss))
+        offered = guess.loss(self.offered)
+        allowed = self.leeway(_CAUGHT_UP) * max(guess.loss(self.theta), guess.noise)
+        caught_up = on_offer and offered <= allowed
+        if guess.rows > guess.na + 1 and guess.leader == BAD_READING:
+            self.phase, self.own_loss, self.offered_loss = Trust.TRUSTED, self.noise, self.noise
+        elif guess.rows >= _SHORTEST and caught_up:
+            self.adopt(max(self.noise, min(offered, self.offered_loss)))
+        elif guess.rows >= _LONGEST:  # the correction stays in force until θ̂ is as good
+            self.phase, self.noise = Trust.TRUSTED, max(self.noise, self.own_loss)
+
+    def leeway(self, usual: float) -> float:
+        """How much worse θ̂ may fit. If it reverses the gain, it must fit better."""
+        na, n = self.correction.na, self.centre.size
+        return usual if total(self.offered[na:n]) * total(self.theta[na:n]) >= 0.0 else _REVERSAL
 
     def adopt(self, noise: float) -> None:
         assign(self.theta, self.offered)
         self.phase, self.noise = Trust.TRUSTED, noise
         self.own_loss, self.offered_loss = noise, noise
 
-    def audit(self, error: float) -> None:
-        """Count the samples for which the errors have been large, or have had a pattern."""
-        past, first = self.past_errors, self.past_errors.size - _LAGS - 1
-        push(past, error)
-        step, pattern = past[0] - past[1], 0.0
-        self.power += (step * step - self.power) / (0.5 * _USUALLY)
-        for i in range(_LAGS):
-            product = step * (past[first + i] - past[first + i + 1])
-            self.products[i] += (product - self.products[i]) / (0.5 * _USUALLY)
-            pattern = max(pattern, abs(self.products[i]))
-        loss = self.offered_loss if self.phase == Trust.LEARNING else self.own_loss
-        patterned = pattern > _PATTERN * self.power and loss > _NOTICEABLE * self.widest
-        large = self.phase != Trust.LEARNING and loss > _BAD * self.widest
-        self.doubt = (
-            min(self.doubt + 1, 3 * _PATIENCE) if patterned or large else max(self.doubt - 1, 0)
-        )
+    def overdue(self) -> bool:
+        """Whether θ̂ has just missed its first chance to return after a change."""
+        return self.phase == Trust.CHANGING and self.correction.rows == _SHORTEST
 
     def variance(self) -> float:
         return max(self.noise, _NEGLIGIBLE * self.widest, FAINTEST)
@@ -180,9 +191,9 @@ class Supervision(Part):
 
 def supervision(na: int, nb: int) -> Supervision:
     n = na + nb
-    arrays = (np.zeros(size) for size in (n + 1, n + 1, n + 1, n, na + 3 + _LAGS, _LAGS))
-    fields: list = [Trust.LEARNING, Trust.LEARNING, 0, 0, *[0.0] * 8, *arrays, correction(na, n)]
-    return Supervision(*fields)
+    arrays = map(np.zeros, (n + 1, n + 1, n + 1, n, 3))
+    fields: list[Any] = [Trust.LEARNING, Trust.LEARNING, 0, *[0.0] * 7, *arrays]
+    return Supervision(*fields, audit(na), correction(na, n))
 
 
 class Supervisor(Runner):

@@ -19,7 +19,7 @@ from rlsblocks.engine.machine import Machine
 from rlsblocks.engine.parts import Part
 from rlsblocks.engine.polynomials import total
 from rlsblocks.engine.runner import Runner
-from rlsblocks.engine.vectors import LARGEST, clip, fill, scale
+from rlsblocks.engine.vectors import LARGEST, assign, fill
 from rlsblocks.estimators.output_error.law import NullSpace, null_space
 from rlsblocks.estimators.status import Status
 from rlsblocks.systems.structure import Structure
@@ -28,11 +28,15 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 _MOVES = 3
-# The loop closes once B(1) is known to within one part in this many.
+# An estimate is used once its B(1) is known to within one part in this many.
 _SURE = 4.0
-# While the model fails, the weight on moves grows by this factor a tick, up to a limit. It eases
-# by the last factor.
-_WARY, _MOST_CAUTION, _EASING = 1.1, 1e3, 0.995
+# The wariness grows by this factor a tick, up to a limit, and eases by the last factor.
+_WARY, _MOST_WARY, _EASING = 1.5, 1e3, 0.97
+# The probe starts again after so many horizons at a limit with nothing gained.
+_HORIZONS = 3
+# Just after a change, each move that must be made before the first one shows adds this much weight.
+# It fades over so many samples.
+_BLIND, _BLIND_SAMPLES = 100.0, 9.0
 
 
 @dataclass
@@ -40,8 +44,11 @@ class Tuning(Part):
     status: int
     started: bool
     probing: bool
-    poor: bool  # whether the estimator found the orders too low
     samples: float
+    wariness: float  # a factor on the weight of moves, while the model fails
+    pinned: float  # for how many samples u has sat at a limit
+    pinned_at: float  # and y when that began
+    offered: Array
     phi: Array
     input: Array
     spare: Array
@@ -51,40 +58,53 @@ class Tuning(Part):
     planner: Planner
 
     def update(self, r: float, y: float) -> float:
-        estimator, supervisor, control = self.estimator, self.supervisor, self.planner
+        estimator, control = self.estimator, self.planner
         if not self.started:
             if not abs(y) < LARGEST:
                 return control.u
             # As far as anyone knows, the plant has been resting where it is.
             fill(estimator.delays.past[0], y)
             fill(estimator.delays.past[1], control.u)
-            self.probe.begin(control.u, y)
+            self.probe.begin(control.u)
             self.started = True
 
-        estimator.delays.form(self.phi, self.input, estimator.estimate)
-        self.status = supervisor.update(self.phi, y, estimator.estimate)
-        if self.probing and supervisor.phase == Trust.TRUSTED and self.knows_the_gain():
-            self.probing = False
-        if self.poor and not self.probing:
-            self.status = Trust.FAILING
-        factor = _WARY if self.status == Trust.FAILING else _EASING
-        control.caution = clip(factor * control.caution, 1.0, _MOST_CAUTION)
-
+        if self.probing and self.probe.rules_out(r, y):  # so early, the estimator could not tell
+            y = math.nan
+        self.supervise(y)
         if self.probing:
-            if self.status != Trust.FAILING:
-                self.status = Trust.LEARNING
-            if supervisor.phase == Trust.CHANGING:
-                supervisor.forget()
             control.observe(r, y)
             self.input[0] = control.apply(self.probe.signal(control.r, control.y))
         else:
-            self.input[0] = control.update(r, y, supervisor.theta)
+            control.caution = self.caution()
+            self.input[0] = control.update(r, y, self.supervisor.theta)
+            if self.is_stuck():
+                self.status, self.probing, self.pinned = Trust.FAILING, True, 0.0
+                self.probe.begin(control.u)
 
         verdict = estimator.step(self.input, y, True, self.samples)
         if verdict != Status.HELD and verdict != Status.SKIPPED:
-            self.poor = verdict == Status.POOR_MODEL
+            self.supervisor.audit.suspect = verdict == Status.POOR_MODEL
         self.samples += 1.0
         return self.input[0]
+
+    def supervise(self, y: float) -> None:
+        estimator, supervisor = self.estimator, self.supervisor
+        # At rest the data cannot tell a gain from an offset, and a failing loop teaches nothing.
+        sure = self.knows_the_gain() and not (supervisor.audit.suspect and self.wariness > 1.0)
+        assign(self.offered, estimator.estimate)
+        if not (sure or self.probing):
+            fill(self.offered, math.nan)
+        estimator.delays.form(self.phi, self.input, estimator.estimate)
+        self.status = supervisor.update(self.phi, y, self.offered)
+        start = self.samples - supervisor.correction.rows
+        if supervisor.overdue() and estimator.last_switch < start - supervisor.correction.rows:
+            estimator.switch(start + 1.0, self.samples - 1.0, False)  # it has missed the change
+        if sure and self.probe.heard and supervisor.phase == Trust.TRUSTED:
+            self.probing = False
+        if self.probing and self.status != Trust.FAILING:
+            self.status = Trust.LEARNING
+        if self.probing and supervisor.phase == Trust.CHANGING:
+            supervisor.forget()
 
     def knows_the_gain(self) -> bool:
         """With the wrong sign, u would sit at a limit and teach nothing more."""
@@ -95,6 +115,27 @@ class Tuning(Part):
         fill(self.phi, 0.0)
         fill(self.phi[na : na + nb], _SURE * math.sqrt(estimator.variance) / gain)
         return certainty(estimator.information, self.phi, self.spare) > 0.5
+
+    def is_stuck(self) -> bool:
+        """Whether u has sat at a limit for long, and brought y no nearer. The sign may be wrong."""
+        control = self.planner
+        if control.low < control.u < control.high or control.past_du[0] != 0.0:
+            self.pinned, self.pinned_at = 0.0, control.y
+        self.pinned += 1.0
+        lost = abs(control.y - control.r) >= abs(self.pinned_at - control.r)
+        return lost and self.pinned > control.delay + _HORIZONS * control.response.size
+
+    def caution(self) -> float:
+        """Move u less just after a change, and once a failing model has driven it to a limit."""
+        control, supervisor = self.planner, self.supervisor
+        if self.status != Trust.FAILING:
+            self.wariness = max(_EASING * self.wariness, 1.0)
+        elif supervisor.audit.certain() and not control.low < control.u < control.high:
+            self.wariness = min(_WARY * self.wariness, _MOST_WARY)
+        if supervisor.phase != Trust.CHANGING:
+            return self.wariness
+        fresh = max(1.0 - supervisor.correction.rows / _BLIND_SAMPLES, 0.0)
+        return self.wariness * (1.0 + _BLIND * (control.delay - 1) * fresh)
 
 
 class SelfTuner(Runner):
@@ -139,8 +180,8 @@ class SelfTuner(Runner):
             control.u = check.real("u0", u0, f"[{low}, {high}]", "it must lie within the limits")
         structure = Structure(*orders, offset=True)
         zeros = np.zeros(structure.n)
-        parts = Probe(low, high, self.nk), null_space(structure, zeros), supervision(*orders[:2])
-        start = Trust.LEARNING, False, True, False, 0.0, zeros, np.zeros(1), zeros
+        parts = Probe(low, high, self.nk, np.zeros(3)), null_space(structure, zeros), supervision(*orders[:2])
+        start = Trust.LEARNING, False, True, 0.0, 1.0, 0.0, 0.0, zeros, zeros, np.zeros(1), zeros
         self._machine = Machine(Tuning(*start, *parts, control), "SelfTuner")
 
     def update(self, r: float, y: float) -> float:

@@ -180,6 +180,17 @@ def certainty(factor: Array, phi: Array, spare: Array) -> float:
     return 1.0 / (1.0 + leverage)
 
 
+def spread(factor: Array, i: int, spare: Array) -> float:
+    """Entry i of the diagonal of P = R⁻¹."""
+    n, total = factor.shape[0], 0.0
+    fill(spare, 0.0)
+    spare[i] = 1.0
+    for j in range(i, n):
+        total += spare[j] * spare[j] / max(factor[j, j], FAINTEST)
+        add(spare[j + 1 : n], factor[j, j + 1 : n], -spare[j])
+    return total
+
+
 def invert(factor: Array, inverse: Array) -> None:
     """Write out P = R⁻¹, from UP = D⁻¹U⁻ᵀ, a row at a time from the last."""
     n = inverse.shape[0]

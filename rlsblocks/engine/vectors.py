@@ -62,6 +62,11 @@ def clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
 
 
+def median(three: Array) -> float:
+    """The middle one of three readings, which no spike is."""
+    return clip(three[0], min(three[1], three[2]), max(three[1], three[2]))
+
+
 def sane(vector: Array) -> bool:
     """Whether every entry is finite, and small enough to square."""
     return dot(vector, vector) < LARGEST * LARGEST

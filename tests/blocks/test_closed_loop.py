@@ -1,7 +1,8 @@
+import loops
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from oracles import PRINTED
+from oracles import PRINTED, noise
 from wiring import diagram, identifier, play, ticks
 
 import rlsblocks as rb
@@ -105,3 +106,38 @@ def test_two_regulators_as_subsystems():
         outputs[name] = plant.y
     for y, system in zip(ticks(bd, 100, **outputs), rb.paper_plants()):
         assert_array_equal(y, loop(square(100), "SWITCHING_RLS", system)[0])
+
+
+@pytest.mark.parametrize("kind", ["GPC", "ADAPTIVE_PID", "POLE_PLACEMENT"])
+@pytest.mark.parametrize("offset", [False, True])
+def test_a_supervised_diagram_is_the_plain_loop(kind, offset):
+    bd, clock = diagram()
+    plant = bd.SWITCHED_PLANT(clock, rb.paper_plants()[0])
+    y = plant.y + bd.PLAYBACK(clock, noise(150, 0.01, 0))
+    controller, supervisor = getattr(bd, kind)(clock, limits=(-10, 10)), bd.SUPERVISOR(clock)
+    regressor = bd.ARX_REGRESSOR(clock, 2, 2, 1, offset=offset)
+    estimator = bd.SWITCHING_RLS(clock, 4 + offset)
+    bd.connect(play(bd, clock, square(150)), controller.r)
+    bd.connect(controller.u, plant.u, regressor.u)
+    bd.connect(y, controller.y, regressor.y, estimator.y, supervisor.y)
+    bd.connect(regressor.phi, estimator.phi, supervisor.phi)
+    bd.connect(estimator.theta_hat, supervisor.theta_hat)
+    bd.connect(supervisor.theta, controller.theta_hat)
+    seen, status = ticks(bd, 150, y=plant.y, status=supervisor.status)
+    plain = {"GPC": rb.GPC, "ADAPTIVE_PID": rb.AdaptivePID}.get(kind, rb.PolePlacement)(limits=10)
+    truth = loops.plant(rb.from_system(rb.paper_plants()[0])[0], 2)
+    expected = loops.close(loops.Supervised(plain, offset), [truth], square(150), std=0.01)
+    assert_allclose(seen, expected[0], atol=1e-6)
+    assert_array_equal(status, expected[2])
+
+
+def test_the_tuner_block_on_a_continuous_plant_is_the_plain_loop():
+    bd, clock = diagram(0.5)
+    plant, tuner = bd.LTI_SISO([1], [1, 0.2, 0.2]), bd.SELF_TUNER(clock, 2, 2, 1, (-10, 10), 10)
+    bd.connect(play(bd, clock, square(120)), tuner.r)
+    bd.connect(plant + bd.PLAYBACK(clock, noise(120, 0.01, 0)), tuner.y)
+    bd.connect(tuner.u, plant)
+    run = rb.record(bd, 60.2, y=plant, theta=tuner.theta_hat, status=tuner.status)
+    assert np.ravel(run.y)[-1] == pytest.approx(1, abs=0.05)
+    assert_allclose(run.theta[-1], np.concatenate(loops.sampled([1], [1, 0.2, 0.2], 0.5))[:4], atol=0.02)
+    assert run.status[[0, -1]].tolist() == [rb.Trust.LEARNING, rb.Trust.TRUSTED]

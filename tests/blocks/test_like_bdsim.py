@@ -26,7 +26,7 @@ OTHER = {
     "hold": 2, "seed": 7, "std": 3, "frequencies": [3, 4], "amplitudes": 2, "phases": 1,
     "data": np.ones((30, 2)), "columns": [2], "systems": rb.paper_plants()[1:], "carry": "state",
     "switch_times": [4], "x0": [1, 2], "horizon": 4, "moves": 1, "weight": 9, "rate_limits": 0.01,
-    "rise_time": 30, "damping": 0.1, "detuning": 3,
+    "rise_time": 30, "damping": 0.1, "detuning": 3, "reference_pole": 0.9, "u0": 2,
 }  # fmt: skip
 # Tested by themselves: bounds needs bounds to act on, and lag adds a port.
 APART = {"bounds", "lag"}

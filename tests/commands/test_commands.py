@@ -43,6 +43,8 @@ def test_compare(run, tmp_path, repository):
     assert scores["TwoLayerRLS"]["brief excitation"] < 1e-9 < scores["RLS"]["brief excitation"]
     assert scores["SwitchingRLS"]["switches"] < 1e-9
     assert scores["SwitchingRLS"]["slow drift"] < scores["SlidingWindow"]["slow drift"]
+    for column in ("sensor noise", "rounding sensor"):
+        assert min(scores, key=lambda name: scores[name][column]) == "OutputError"
     assert is_picture("here/compare.png")
     assert printed == (tmp_path / "here/compare.md").read_text("utf-8")
 
@@ -72,7 +74,7 @@ def test_every_method_and_setting_has_its_flag():
 
 
 def test_models_are_listed_copied_and_run(run, tmp_path):
-    assert run("models --out mine").out.split() == ["case_i.bd", "case_ii.bd", "self_tuning.bd"]
+    assert run("models --out mine").out.split() == ["case_i.bd", "case_ii.bd", "heater.bd", "self_tuning.bd"]
     assert "theta_hat[0] = 1.64" in run("run mine/case_i.bd --duration 50 --out here").out
     heading, *rows = table("here/signals.csv")
     assert (heading[1], len(rows)) == ("estimate: theta_hat[0]", 51)

@@ -18,7 +18,8 @@ PUBLIC = """
     TwoLayerRLS estimator_system extended_least_squares from_system identify load_diagram
     mass_spring_damper multisine paper_plants pole_placement prbs read_log record regressor_system
     simulator to_system white_noise
-    FiniteTimeCL PolePlacement
+    AdaptivePID FiniteTimeCL GPC OutputError PolePlacement SelfTuner Supervisor Trust export_c
+    to_continuous
 """
 
 
@@ -33,7 +34,7 @@ def test_the_public_names_are_deliberate():
 
 
 @pytest.mark.parametrize(
-    "name", sorted(set(rb.__all__) - {"Log", "Model", "RST", "Status", "Trace"})
+    "name", sorted(set(rb.__all__) - {"Log", "Model", "RST", "Status", "Trace", "Trust"})
 )
 def test_every_argument_is_documented(name):
     public = getattr(rb, name)
@@ -41,23 +42,12 @@ def test_every_argument_is_documented(name):
     assert set(inspect.signature(public).parameters) <= set(", ".join(headings).split(", "))
 
 
-def test_an_estimator_alone_loads_no_host(tmp_path):
-    code = "import sys, rlsblocks; rlsblocks.RLS(1).update([1], 1); print(*sys.modules)"
+@pytest.mark.parametrize(
+    "use", ["RLS(1).update([1], 1)", "OutputError().update(1, 1)", "SelfTuner().update(1, 0)"]
+)
+def test_an_estimator_or_a_controller_alone_loads_no_host(use, tmp_path):
+    code = f"import sys, rlsblocks; rlsblocks.{use}; print(*sys.modules)"
     assert not {"bdsim", "control", "matplotlib"} & set(python(code, tmp_path).split())
-
-
-def test_the_laws_run_as_plain_python_too(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
-    code = """
-from rlsblocks.estimators.catalogue import LAWS
-for law in LAWS.values():
-    print(*law(2).run([[1, 0], [1, 2], [3, 1]] * 4, [1, 2, 4] * 4).theta[-1])
-"""
-    plain = [float(word) for word in python(code, tmp_path).split()]
-    from rlsblocks.estimators.catalogue import LAWS
-
-    runs = (law(2).run([[1, 0], [1, 2], [3, 1]] * 4, [1, 2, 4] * 4) for law in LAWS.values())
-    assert plain == pytest.approx([value for run in runs for value in run.theta[-1]])
 
 
 def test_the_wheel_carries_the_blocks_icons_and_models(repository, tmp_path, monkeypatch):

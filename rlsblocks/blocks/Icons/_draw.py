@@ -15,7 +15,11 @@ _ESTIMATORS = {
     "DIRECTIONAL_RLS": "DF-RLS", "RESETTING_RLS": "reset", "KALMAN": "Kalman",
     "NORMALIZED_GRADIENT": "NLMS", "GRADIENT": "LMS", "SLIDING_WINDOW": "window",
 }  # fmt: skip
-_SYMBOLS = {"POLE_PLACEMENT": ("RST", "poles"), "SWITCHED_PLANT": ("$G_i$", "plant")}
+_SYMBOLS = {
+    "POLE_PLACEMENT": ("RST", "poles"), "SWITCHED_PLANT": ("$G_i$", "plant"),
+    "GPC": ("GPC", "predict"), "ADAPTIVE_PID": ("PID", "adapt"), "SELF_TUNER": ("STR", "tuner"),
+    "SUPERVISOR": (r"$\hat\theta$?", "trust"), "MODEL_READOUT": ("$G(s)$", "readout"),
+}  # fmt: skip
 _X = np.linspace(0.05, 0.95, 200)
 _CURVES = {
     "PRBS": (np.repeat([-1, 1, 1, -1, 1, -1, -1, -1, 1, 1], 20), "PRBS"),
@@ -33,7 +37,7 @@ def _paint(axes: Axes, kind: str) -> None:
         usual = r"$\varphi$" if kind.endswith("_REGRESSOR") else _THETA
         name = _ESTIMATORS.get(kind, kind.removesuffix("_REGRESSOR"))
         symbol, caption = _SYMBOLS.get(kind, (usual, name))
-        axes.text(0.5, 0.45, symbol, size=75 if symbol == "RST" else 85, ha="center")
+        axes.text(0.5, 0.45, symbol, size=72 if kind in _SYMBOLS else 85, ha="center")
     axes.text(0.5, 0.07, caption, size=44, ha="center", color="#0072B2")
 
 

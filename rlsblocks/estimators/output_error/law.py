@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
 from rlsblocks.engine import diagnostics as diagnose
-from rlsblocks.engine.factor import full_rank, invert
+from rlsblocks.engine.factor import full_rank, invert, spread
 from rlsblocks.engine.fit import count, freedom, rounding_noise, squares
 from rlsblocks.engine.parts import Part
 from rlsblocks.engine.vectors import LARGEST, assign, clear, copy, dot, sane
@@ -39,6 +39,10 @@ _SETTLING_PASSES = 6
 _AFTERMATH = 1000
 # The short model's switch is believed if the long one's errors have this many noise variances.
 _CONFIRMED = 2.5
+# The short model must promise this many times less squared error, as its bias is a rough guess.
+_MARGIN = 4.0
+# Forecasts stand in for at most so many samples in a row.
+_LONGEST_GAP = 3
 # The two models mean the same switch if they place it within so many samples.
 _SAME = 50.0
 
@@ -51,6 +55,7 @@ class NullSpace(Part):
     idle: int  # samples since u last excited the plant in this stretch; _AFTERMATH if it never has
     reduced: bool  # whether this stretch has had a pass
     short_is_new: bool  # whether the short model began with this stretch
+    doubted: int  # how many samples in a row were gaps or outliers
     passes: int  # at this order
     next_pass: float  # at so many rows
     variance: float  # of the noise behind `information`
@@ -105,7 +110,10 @@ class NullSpace(Part):
         forecast = long.predict()
         error = long.standardise(y - forecast) if usable else 0.0
         plausible = usable and self.alarm.plausible(error)
-        if not plausible:
+        self.doubted = 0 if plausible else min(self.doubted + 1, _LONGEST_GAP + 1)
+        if self.doubted > _LONGEST_GAP:  # forecasts of forecasts could run away
+            long.restore(_LONGEST_GAP + 1)
+        elif not plausible:
             long.history[long.newest, 0], notes[WANTED] = forecast, 0.0
         if usable:
             notes[LOSS] = error * error
@@ -179,7 +187,8 @@ class NullSpace(Part):
     def choose(self) -> bool:
         """Report the best estimate that there is. Say whether the short model is exact."""
         short, exact = self.short, self.is_exact() and (self.short_is_new or not self.reduced)
-        if exact or (self.short_is_new and not self.reduced and self.idle < _AFTERMATH):
+        usable = self.short_is_new and (self.reduced or self.idle < _AFTERMATH)
+        if exact or (usable and (not self.reduced or self.short_is_better())):
             assign(self.estimate, short.paces.estimates[0] if exact else self.quick[0])
             copy(self.information, short.information)
             self.variance = short.noise if freedom(short.fit) > 0.0 else LARGEST
@@ -194,6 +203,19 @@ class NullSpace(Part):
             assign(self.known, self.estimate)
         return exact
 
+    def short_is_better(self) -> bool:
+        """Whether its error, bias included, is the smaller, as when it alone has seen a transient.
+
+        Noise in φ biases each aᵢ by about its variance times the number of samples.
+        """
+        short, passing, own, other = self.short, self.reduction, 0.0, 0.0
+        for i in range(passing.na):
+            variance = short.noise * spread(short.information, i, self.rows[0])
+            bias = count(short.fit) * variance
+            own += variance + bias * bias
+            other += passing.variance * spread(passing.information, i, self.rows[0])
+        return own * _MARGIN < other and passing.misfit < POOR_MODEL
+
     def covariance(self, matrix: Array) -> None:
         invert(self.information, matrix)
 
@@ -202,7 +224,7 @@ def null_space(structure: Structure, theta0: Array) -> NullSpace:
     n, long = structure.n, long_model(structure)
     arrays = theta0, theta0, np.zeros((n, n + 1)), theta0[None], np.zeros((1, n + 1))
     parts = delays(structure), switching(theta0), long, reduction(structure, long)
-    flags = False, _AFTERMATH, False, True, 0, 0.0, 0.0, -1.0
+    flags = False, _AFTERMATH, False, True, 0, 0, 0.0, 0.0, -1.0
     return NullSpace(*flags, *arrays, *parts, excitation(structure), Alarm())
 
 

@@ -15,7 +15,7 @@ from rlsblocks._checks import Array
 from rlsblocks.engine.factor import certainty, solve
 from rlsblocks.engine.fit import count, freedom, include, rounding_noise, squares
 from rlsblocks.engine.parts import Part
-from rlsblocks.engine.vectors import assign, clear, dot, fill
+from rlsblocks.engine.vectors import LARGEST, assign, clear, dot, fill
 from rlsblocks.systems.structure import Structure
 
 # The notes on a sample: y as measured; how many samples in a row are known, up to this one;
@@ -134,10 +134,19 @@ class LongModel(Part):
         self.stage, self.order, self.solved_order = 0, int(self.orders[0]), 0
         self.waiting = self.age
         clear(self.fit)
-        for earlier in range(self.age):
+        self.restore(self.age)
+
+    def restore(self, samples: int) -> None:
+        """Take back the forecasts that stand in for the latest samples."""
+        for earlier in range(samples):
             notes = self.notes[self.place(earlier)]
             if notes[LOSS] >= 0.0:
                 self.history[self.place(earlier), 0], notes[WANTED] = notes[MEASURED], 1.0
+            elif not abs(notes[MEASURED]) < LARGEST:  # a gap, which no row may now reach across
+                for later in range(earlier + 1):
+                    self.notes[self.place(later), RUN] = min(
+                        self.notes[self.place(later), RUN], earlier - later
+                    )
 
 
 def long_model(structure: Structure) -> LongModel:

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.engine.factor import explained, full_rank, solve
+from rlsblocks.engine.factor import NEW_DIRECTION, absorb, explained, full_rank, solve
 from rlsblocks.engine.fit import count, freedom, include, squares
 from rlsblocks.engine.parts import Part, Threshold
 from rlsblocks.engine.vectors import (
@@ -37,6 +37,8 @@ from rlsblocks.systems.structure import Structure
 
 # A direction that the data leave open counts as known to this share of its column's energy.
 _OPEN = Threshold(1e-16, single=1e-9)
+# The prior on the last aᵢ is zero, give or take this.
+_LAST_A = 0.2
 # Beyond this misfit the orders cannot describe the plant.
 POOR_MODEL = 0.25
 # An equation with less than this share of its variance left repeats the earlier ones.
@@ -86,11 +88,23 @@ class Reduction(Part):
             self.add_means(model)
         if not (full_rank(self.fit[:n]) and sane(self.fit[0, 1:])):
             return False
+        self.prefer_fewer_poles(model)
         solve(self.fit[:n], self.theta)
         self.find_nearest(model, equations)
         copy(self.information, self.fit)
         self.variance = model.variance
         return True
+
+    def prefer_fewer_poles(self, model: LongModel) -> None:
+        """A weak prior on the last aᵢ, which tells only where the data leave it open.
+
+        With an order too many, the spare pole and zero would wander, and fit the noise.
+        """
+        n, row = self.theta.shape[1], self.spare[: self.theta.shape[1] + 1]
+        if self.na > 1:
+            fill(row, 0.0)
+            row[self.na - 1] = 1.0
+            absorb(self.fit[:n], row, model.variance / (_LAST_A * _LAST_A), NEW_DIRECTION)
 
     def find_nearest(self, model: LongModel, equations: int) -> None:
         """η, moved by the least that makes it meet the equations at the new θ."""

@@ -1,0 +1,70 @@
+"""How long the first result takes on a new installation, with nothing compiled.
+
+python benchmarks/first_result.py
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import rlsblocks as rb
+from rlsblocks.reports.tables import markdown
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+LONG = """
+import numpy as np, rlsblocks as rb
+Phi = np.random.default_rng(0).normal(size=(200_000, 4))
+rb.SwitchingRLS(4).run(Phi, Phi.sum(axis=1) + rb.white_noise(200_000, 0.1))
+"""
+COMPILE_ALL = """
+import rlsblocks as rb, rlsblocks.engine.machine as machine, runpy, sys
+machine.PATIENCE = 0
+runpy.run_path(sys.argv[1], run_name="__main__")
+"""
+
+
+def seconds(*arguments, cache=None):
+    """The least of three runs, each with an empty cache unless one is given."""
+    times = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as empty:
+            env = os.environ | {"NUMBA_CACHE_DIR": cache or empty, "MPLBACKEND": "Agg"}
+            start = time.perf_counter()
+            subprocess.run(
+                [sys.executable, *arguments], env=env, cwd=empty, check=True, capture_output=True
+            )
+            times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def measure(cache):
+    imports = seconds("-c", "import bdsim, control, numba")
+    yield "the README's diagram", seconds(EXAMPLES / "smallest.py"), "importing", imports, 2
+    for lesson in sorted(EXAMPLES.glob("lesson*.py")):
+        seconds("-c", COMPILE_ALL, lesson, cache=cache)
+        yield lesson.stem, seconds(lesson), "compiled", seconds(lesson, cache=cache), 2
+    compiling = seconds("-c", "import rlsblocks as rb; rb.SwitchingRLS(4).compile()")
+    compiling -= seconds("-c", "import rlsblocks as rb; rb.SwitchingRLS(4).compile()", cache=cache)
+    allowed = seconds("-c", LONG, cache=cache) + compiling + 2
+    yield "200,000 samples", seconds("-c", LONG), "compiled, compiling and 2 s", allowed, 1
+
+
+def compilations():
+    for name, arguments in {
+        "RLS": 4, "TwoLayerRLS": 4, "SwitchingRLS": 4, "OutputError": 2, "GPC": 2, "SelfTuner": 2,
+    }.items():  # fmt: skip
+        make = f"import rlsblocks as rb, numba; rb.{getattr(rb, name).__name__}({arguments})"
+        yield f"`{name}` {seconds('-c', make + '.compile()') - seconds('-c', make):.0f} s"
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        table = [
+            [work, f"{own:.1f} s", name, f"{peer:.1f} s", f"{own / peer:.2f}", f"≤ {target}"]
+            for work, own, name, peer, target in measure(folder)
+        ]
+    print(markdown(["with nothing compiled", "ours", "peer", "peer's", "ratio", "target"], table))
+    print("\nCompiling takes:", ", ".join(compilations()))
