@@ -42,3 +42,4 @@ from .controllers.pid import AdaptivePID as AdaptivePID
 from .controllers.supervisor import Supervisor as Supervisor
 from .controllers.supervisor import Trust as Trust
 from .controllers.tuner import SelfTuner as SelfTuner
+from .export.files import export_c as export_c

@@ -15,15 +15,14 @@ from rlsblocks._checks import Array
 from rlsblocks.blocks import _host as host
 from rlsblocks.blocks import _timing as timing
 from rlsblocks.blocks._settings import SettableBlock
-from rlsblocks.engine.runner import Runner, machine_of
+from rlsblocks.engine.runner import Holder, machine_of
 
 
-class ClockedBlock(SettableBlock, SampledBlock):
+class ClockedBlock(SettableBlock, SampledBlock, Holder):
     """A subclass has `_build`, `_read`, `_take` and `_show`."""
 
     # Whether a continuous block gets each output from its tick on, and not a period before it.
     _signal: ClassVar[bool] = False
-    _runner: Runner  # what `rlsblocks export` takes, where there is one
 
     def __init__(self, clock: Any, settings: dict[str, Any], **blockargs: Any) -> None:
         clock = host.find_clock(clock, blockargs.get("bd"))
@@ -126,11 +125,6 @@ class FeedthroughBlock(ClockedBlock):
     def _rewind(self) -> None:
         self._tried = None
         super()._rewind()
-
-
-def runner_of(block: Any) -> Runner | None:
-    """The estimator, regressor or controller inside a block."""
-    return vars(block).get("_runner")
 
 
 def vector(port: str, value: Any, size: int) -> Array:

@@ -58,9 +58,9 @@ class Controller(Runner):
         return self._machine.part.usable
 
 
-def theta_size(controller: Controller) -> int:
-    """How many entries the latest θ had."""
-    return controller._sizes[0]
+def theta_size(runner: Any) -> int:
+    """How many entries the latest θ had, that a controller or a supervisor was given."""
+    return runner._sizes[0]
 
 
 def single_input(na: int, nb: int, nk: int) -> tuple[int, int, int]:

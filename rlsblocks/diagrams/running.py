@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import warnings
 from collections.abc import Callable
@@ -12,8 +13,8 @@ import numpy as np
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks.blocks._recording import record, wires_into
-from rlsblocks.blocks._simulator import simulator
+from rlsblocks.blocks import record, wires_into
+from rlsblocks.blocks import simulator
 from rlsblocks.diagrams.loading import load
 from rlsblocks.logs.log import printable
 from rlsblocks.reports.figures import drawing, show_windows
@@ -37,11 +38,10 @@ def run_saved(
 ) -> tuple[Array, list[Display]]:
     bd, saved = load(path, simulator())
     try:
-        seconds = _duration(saved if duration is None else duration)
         with warnings.catch_warnings():  # `record` compiles again, and gives them
             warnings.simplefilter("ignore")
             bd.compile()
-        _check_length(bd, seconds)
+        seconds = checked_duration(bd, saved if duration is None else duration)
         shown = _shown(bd)
         ports = {
             f"{i} {j}": port for i, group in enumerate(shown) for j, port in enumerate(group[1])
@@ -84,17 +84,11 @@ def _draw(t: Array, display: Display, path: Path | None) -> None:
         figure.legend(lines[:12], [label[:30] for label in labels[:12]], loc="outside right upper")
 
 
-def _duration(given: Any) -> float:
-    try:
-        seconds = (
-            float(given) if isinstance(given, str) else given
-        )  # the editor saves what was typed
-    except ValueError:
-        seconds = given
-    return check.real("the duration", seconds, "(0, inf)", "give --duration in seconds")
-
-
-def _check_length(bd: Any, seconds: float) -> None:
+def checked_duration(bd: Any, given: Any) -> float:
+    """The seconds for which to run a compiled diagram."""
+    with contextlib.suppress(ValueError):  # the editor saves what was typed
+        given = float(given) if isinstance(given, str) else given
+    seconds = check.real("the duration", given, "(0, inf)", "give --duration in seconds")
     ticks = sum(seconds / clock.T for clock in bd.clocklist)
     state = sum(block.ndstates for clock in bd.clocklist for block in clock.blocklist)
     if ticks > MAX_TICKS or ticks * state > MAX_STORED:
@@ -102,6 +96,7 @@ def _check_length(bd: Any, seconds: float) -> None:
             f"{ticks:.3g} ticks with {state:,} states is past the limit of {MAX_TICKS:,} ticks "
             f"and {MAX_STORED:,} stored numbers; give a shorter --duration"
         )
+    return seconds
 
 
 def _shown(bd: Any) -> list[tuple[Any, list[Any]]]:

@@ -6,7 +6,7 @@ import functools
 import hashlib
 import inspect
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ import numba
 from numba.extending import overload_method, register_jitable
 
 from rlsblocks.engine import lowering, parts, pipelines
-from rlsblocks.engine.parts import Form
+from rlsblocks.engine.parts import Form, kinds_in, reachable
 
 # No fast-math, so that compiled code and plain Python round alike.
 _OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
@@ -34,7 +34,7 @@ class Compiled:
 
     def __init__(self, form: Form, method: str) -> None:
         self._step = getattr(form.kind, method)
-        self._form, self._functions = form, _reachable(self._step, form)
+        self._form, self._functions = form, reachable(self._step, form)
         # A closure or a function argument would miss numba's cache in every new process; a copy
         # with its own globals does not. numba watches only this file for edits, so the copy's name
         # carries a digest of all that it may call.
@@ -62,7 +62,7 @@ class Compiled:
         for function in self._functions:
             if function.__qualname__ == function.__name__:
                 _teach_function(function)
-            for kind in _kinds(self._form):
+            for kind in kinds_in(self._form):
                 if getattr(kind, function.__name__, None) is function:
                     _teach_method(kind, function.__name__)
         self.function.compile((numba.typeof(arguments),))
@@ -78,23 +78,6 @@ class Compiled:
             digest.update(repr([x for x in used if isinstance(x, int | float)]).encode())
             digest.update(function.__code__.co_code)
         return digest.hexdigest()[:12]
-
-
-def _reachable(start: Any, form: Form) -> list[Any]:
-    """The functions that `start` may call, and the methods of any part within `form`."""
-    kinds, found = list(_kinds(form)), [start]
-    for function in found:
-        for name in function.__code__.co_names:
-            homes = [function.__globals__.get(name), *(getattr(kind, name, None) for kind in kinds)]
-            found += dict.fromkeys(f for f in homes if inspect.isfunction(f) and f not in found)
-    return found
-
-
-def _kinds(form: Form) -> Iterator[type]:
-    yield form.kind
-    for _, inner in form.fields:
-        if isinstance(inner, Form):
-            yield from _kinds(inner)
 
 
 @functools.cache

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import inspect
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,6 +97,23 @@ class Layout:
         for name, inner in self.inner.items():
             setattr(part, name, inner.stacked(flats))
         return part
+
+
+def reachable(start: Any, form: Form) -> list[Any]:
+    """The functions that `start` may call, and the methods of any part within `form`."""
+    kinds, found = list(kinds_in(form)), [start]
+    for function in found:
+        for name in function.__code__.co_names:
+            homes = [function.__globals__.get(name), *(getattr(kind, name, None) for kind in kinds)]
+            found += dict.fromkeys(f for f in homes if inspect.isfunction(f) and f not in found)
+    return found
+
+
+def kinds_in(form: Form) -> Iterator[type]:
+    yield form.kind
+    for _, inner in form.fields:
+        if isinstance(inner, Form):
+            yield from kinds_in(inner)
 
 
 def _scalar(field: dataclasses.Field[Any]) -> str:

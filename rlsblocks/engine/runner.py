@@ -37,3 +37,16 @@ class Runner:
 def machine_of(runner: Runner) -> Machine[Any]:
     """The way in for the package's other folders, which users are not offered."""
     return runner._machine
+
+
+class Holder:
+    """A block, which may have an estimator, a regressor or a controller inside."""
+
+    _runner: Runner
+
+
+def runner_of(thing: Any) -> Runner | None:
+    """The thing itself, or what it holds."""
+    if isinstance(thing, Holder):
+        return vars(thing).get("_runner")
+    return thing if isinstance(thing, Runner) else None

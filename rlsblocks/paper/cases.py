@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.blocks._recording import record
-from rlsblocks.blocks._simulator import simulator
+from rlsblocks.blocks import record
+from rlsblocks.blocks import simulator
 from rlsblocks.systems.plants import paper_plants
 
 STEPS = 2000

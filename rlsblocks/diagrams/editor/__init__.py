@@ -9,7 +9,7 @@ from pathlib import Path
 
 from bdedit import bdedit
 
-from rlsblocks.blocks import _host as host
+from rlsblocks.blocks import host
 from rlsblocks.diagrams.editor import fields, saving, sockets, window
 
 

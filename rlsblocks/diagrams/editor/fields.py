@@ -8,7 +8,7 @@ from typing import Any
 from bdedit.block_param_window import ParamWindow
 from PySide6.QtWidgets import QCheckBox
 
-from rlsblocks.blocks import _host as host
+from rlsblocks.blocks import host
 from rlsblocks.diagrams.editor.sockets import match_sockets, real_block
 from rlsblocks.diagrams.loading import NEED_PYTHON
 from rlsblocks.diagrams.settings import typed_value

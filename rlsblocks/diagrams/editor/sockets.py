@@ -11,7 +11,7 @@ from typing import Any
 from bdedit.block import Block
 from bdedit.block_socket import INPUT, LEFT, OUTPUT, RIGHT, Socket
 
-from rlsblocks.blocks import _host as host
+from rlsblocks.blocks import host
 from rlsblocks.diagrams.loading import trial_block
 
 # At the editor's own width of 100, port names run into the icon.

@@ -21,7 +21,7 @@ from rlsblocks.engine.factor import (
     solve,
 )
 from rlsblocks.engine.fit import count, fit_errors, freedom, include, rounding_noise, squares
-from rlsblocks.engine.vectors import add, assign, copy, dot
+from rlsblocks.engine.vectors import add, assign, clip, copy, dot
 from rlsblocks.estimators.base import Estimator, Options
 from rlsblocks.estimators.status import Status, progress
 from rlsblocks.estimators.switching.blame import Blame, blame
@@ -169,7 +169,7 @@ class Switching(Law):
         return held
 
     def follow_noise(self, loss: float, cap: float, held: bool) -> None:
-        n, memory = self.theta0.size, min(freedom(self.fit) + 1.0, MEMORY)
+        n, memory = self.theta0.size, clip(freedom(self.fit) + 1.0, 1.0, MEMORY)
         if (
             self.jumps.held > 3 * n + 8 and loss > _FAR * cap
         ):  # a new plant would have been found by now
@@ -208,7 +208,9 @@ class Switching(Law):
         copy(fit, best)
         solve(fit[:n], self.paces.estimates[:1])
         self.moving, self.excess, self.wary = count(fit), 0.0, 0
-        self.start_paces(jumped and notes[DRIFTING] > 0.0)
+        # A stretch whose opening is cut again and again is drifting, and keeps its paces.
+        recut = self.last_switch >= 0.0 and self.paces.leader > 0
+        self.start_paces(notes[DRIFTING] > 0.0 if jumped else recut)
         candidates.restart()
         return jumped
 

@@ -1,6 +1,6 @@
 """SelfTuner on the benchmark plants of adaptive control, and on random ones.
 
-python benchmarks/control.py
+python benchmarks/tuner.py
 """
 
 import sys

@@ -1,0 +1,136 @@
+"""The few functions that a user's program calls, for each kind of thing."""
+
+from __future__ import annotations
+
+import enum
+from dataclasses import dataclass, field
+from typing import Any
+
+from rlsblocks.controllers.base import Controller, theta_size
+from rlsblocks.controllers.pid import AdaptivePID
+from rlsblocks.controllers.regulator import PolePlacement
+from rlsblocks.controllers.supervisor import Supervisor, Trust
+from rlsblocks.controllers.tuner import SelfTuner
+from rlsblocks.estimators.base import Estimator
+from rlsblocks.estimators.output_error.law import OutputError
+from rlsblocks.estimators.status import Status
+from rlsblocks.export.values import BOOL, REAL, Number, Value, array
+from rlsblocks.systems.delay_line import DelayLine
+
+
+@dataclass
+class Entry:
+    """A public function. Its texts write `$` for the name, and `{call}` for the step."""
+
+    name: str
+    result: str
+    summary: str
+    body: list[str]
+    parameters: list[str] | None = None  # None for one that only reads the state
+
+
+@dataclass
+class Interface:
+    step: str
+    arguments: list[Value]
+    entries: list[Entry]
+    sizes: dict[str, int]
+    statuses: list[enum.IntEnum] = field(default_factory=list)
+
+
+def interface(runner: Any) -> Interface:
+    if isinstance(runner, Estimator):
+        summary = "Take phi and the y that it predicts."
+        return _estimator(runner, summary, [("phi", runner.n, True), ("y", runner.outputs, False)])
+    if isinstance(runner, OutputError):
+        signals = [("u", runner.structure.inputs, False), ("y", 1, False)]
+        return _estimator(runner, "Take this tick's input and output.", signals)
+    if isinstance(runner, DelayLine):
+        return _regressor(runner)
+    if isinstance(runner, Supervisor):
+        return _supervisor(theta_size(runner))
+    return _tuner(runner) if isinstance(runner, SelfTuner) else _controller(runner)
+
+
+def _reader(name: str, summary: str, member: str, result: str = "const $_real *") -> Entry:
+    return Entry(name, result, summary, [f"return {'(int)' * (result == 'int')}self->{member};"])
+
+
+def _numbers(*names: str) -> list[Value]:
+    return [Number(name, REAL) for name in names]
+
+
+def _estimator(runner: Any, summary: str, signals: list[tuple[str, int, bool]]) -> Interface:
+    outputs, width, parameters, body = getattr(runner, "outputs", 1), 0, [], []
+    for name, size, always_array in signals:
+        if size == 1 and not always_array:
+            parameters.append(f"$_real {name}")
+            body.append(f"row[{width}] = {name};")
+        else:
+            parameters.append(f"const $_real {name}[{size}]")
+            body.append(f"for (int32_t i = 0; i < {size}; i++) {{")
+            body += [f"    row[{f'{width} + ' if width else ''}i] = {name}[i];", "}"]
+        width += size
+    body = [f"real row[{width}], errors[{outputs}];", "const real weight[1] = {1};", *body]
+    summary += " Return one of the statuses above. A sample that is not finite is skipped."
+    rows = " for each output in turn" if outputs > 1 else ""
+    entries = [
+        Entry("update", "int", summary, [*body, "return (int){call};"], parameters),
+        _reader("theta", f"The estimate: $_N numbers{rows}.", "theta"),
+    ]
+    arguments: list[Value] = [array("row", 1, width), array("weight", 1), array("errors", 1, outputs)]
+    return Interface("tick", arguments, entries, {"N": runner.n}, list(Status))
+
+
+def _regressor(runner: DelayLine) -> Interface:
+    structure, body = runner.structure, [f"real phi[{runner.structure.n}];"]
+    n, inputs = structure.n, structure.inputs
+    parameters = ["$_real u" if inputs == 1 else f"const $_real u[{inputs}]"] if inputs else []
+    parameters += ["$_real y", *[f"const $_real theta[{n}]"] * (structure.nc > 0)]
+    if inputs < 2:
+        body.append(f"const real inputs[1] = {{{'u' if inputs else 0}}};")
+    theta = "theta" if structure.nc else "self->last"  # unread without residuals
+    arguments = [array("phi", n), array("u" if inputs > 1 else "inputs", inputs), *_numbers("y")]
+    arguments += [array(theta, n), Number("true", BOOL)]
+    summary = "Take this tick's samples, and return the $_N numbers of the phi that predicts this y."
+    update = Entry("update", "const $_real *", summary, [*body, "{call};", "return self->last;"])
+    update.parameters = parameters
+    return Interface("step", arguments, [update], {"N": n})
+
+
+def _supervisor(n: int) -> Interface:
+    summary = "Take this tick's sample and the estimate from before it. Return a status."
+    parameters = [f"const $_real phi[{n}]", "$_real y", f"const $_real theta_hat[{n}]"]
+    entries = [
+        Entry("update", "int", summary, ["return (int){call};"], parameters),
+        _reader("theta", "The model to design from: $_N numbers.", "theta"),
+    ]
+    arguments = [array("phi", n), *_numbers("y"), array("theta_hat", n)]
+    return Interface("update", arguments, entries, {"N": n}, list(Trust))
+
+
+_CONTROLS = "Take this tick's samples, and return the input to hold until the next tick."
+
+
+def _controller(runner: Controller) -> Interface:
+    n = theta_size(runner)
+    parameters = ["$_real r", "$_real y", f"const $_real theta[{n}]"]
+    entries = [
+        Entry("update", "$_real", _CONTROLS, ["return {call};"], parameters),
+        _reader("usable", "Whether the latest theta gave a design.", "usable", "bool"),
+    ]
+    if isinstance(runner, AdaptivePID):
+        entries.append(_reader("gains", "kc, then ki in 1/s and kd in s.", "gains"))
+    if isinstance(runner, PolePlacement) and n == runner.na + runner.nb:
+        entries[0].summary += " theta has no offset term."
+    return Interface("update", [*_numbers("r", "y"), array("theta", n)], entries, {"N": n})
+
+
+def _tuner(runner: SelfTuner) -> Interface:
+    entries = [
+        Entry("update", "$_real", _CONTROLS, ["return {call};"], ["$_real r", "$_real y"]),
+        _reader("theta", "The model in force: $_N numbers.", "supervisor.theta"),
+        _reader("status", "One of the statuses above.", "status", "int"),
+    ]
+    sizes = {"N": runner.na + runner.nb}
+    return Interface("update", _numbers("r", "y"), entries, sizes, list(Trust))

@@ -1,0 +1,129 @@
+"""Building exported C for this machine, and for a Cortex-M4F under qemu."""
+
+import ctypes
+import itertools
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+
+import rlsblocks as rb
+
+STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror"]
+CORTEX = ["-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16", "-O2"]
+BOARD = Path(__file__).with_name("export") / "board"
+_NUMBERS = itertools.count()
+
+
+def missing(*tools):
+    return ", ".join(tool for tool in tools if not shutil.which(tool))
+
+
+def call(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, timeout=200, **options)
+    assert done.returncode == 0, done.stderr.decode()[:3000]
+    return done
+
+
+class Loaded:
+    """An export, built as a shared library and called as the Python object is."""
+
+    def __init__(self, law, folder, precision="double"):
+        header, source = rb.export_c(law, folder, precision=precision)
+        library, text = folder / f"{next(_NUMBERS)}.so", header.read_text()
+        call("gcc", "-std=c99", "-O1", *STRICT, "-shared", "-fPIC", source, "-o", library, "-lm")
+        self.c, self.n = ctypes.CDLL(str(library)), int(re.search(r"LAW_N (\d+)", text)[1])
+        self.real = ctypes.c_float if precision == "single" else ctypes.c_double
+        self.state = ctypes.create_string_buffer(int(re.search(r"RAM: (\d+)", text)[1]))
+        self.c.law_update.restype = self.real if "law_real law_update" in text else ctypes.c_int
+        self.c.law_init(self.state)
+
+    def update(self, *signals):
+        given = (
+            (self.real * len(signal))(*signal) if np.ndim(signal) else self.real(signal)
+            for signal in signals
+        )
+        return self.c.law_update(self.state, *given)
+
+    def run(self, first, second):
+        return np.array([(self.update(*sample), self.theta)[1] for sample in zip(first, second)])
+
+    @property
+    def theta(self):
+        self.c.law_theta.restype = ctypes.POINTER(self.real)
+        return np.array(self.c.law_theta(self.state)[: self.n])
+
+    @property
+    def status(self):
+        return self.c.law_status(self.state) if hasattr(self.c, "law_status") else 1
+
+
+def table(name, values):
+    rows = np.atleast_2d(np.transpose(values)).T.astype(np.float32)
+    body = ",\n".join("{" + ", ".join(f"{value!s}f" for value in row) + "}" for row in rows)
+    return f"static const float {name}[{len(rows)}][{rows.shape[1]}] = {{\n{body}\n}};\n"
+
+
+def on_target(folder, program, *sources):
+    """Run a program that uses board.h, and return what it reported as rows of numbers."""
+    (folder / "main.c").write_text(f'#include "board.h"\n{program}')
+    files = folder / "main.c", BOARD / "board.c", *sources
+    link = "-nostartfiles", "--specs=nosys.specs", "-T", BOARD / "board.ld", "-Wl,--gc-sections"
+    image = folder / "image.elf"
+    call("arm-none-eabi-gcc", *CORTEX, "-I", BOARD, *link, *files, "-lm", "-o", image)
+    # With icount each instruction takes 64 ns of the board's time, which its timer measures.
+    machine = "-M", "mps2-an386", "-nographic", "-icount", "shift=6", "-semihosting"
+    done = call("qemu-system-arm", *machine, "-kernel", image, stdin=subprocess.DEVNULL)
+    lines = re.findall(r"(?m)^(?:[0-9a-f]{8})+$", (done.stdout + done.stderr).decode())
+    return np.array([np.frombuffer(bytes.fromhex(line), ">f4") for line in lines], float)
+
+
+def estimate_on_target(law, folder, first, second):
+    """A row a sample: the instructions, the stack in bytes so far, then θ̂."""
+    _, source = rb.export_c(law, folder, precision="single")
+    given = "FIRST[k][0]" if np.ndim(first) == 1 else "FIRST[k]"
+    program = f"""#include "law.h"
+{table("FIRST", first)}{table("SECOND", second)}
+static law_t law;
+int main(void) {{
+    law_init(&law);
+    for (int k = 0; k < {len(second)}; k++) {{
+        MEASURE(law_update(&law, {given}, SECOND[k][0]));
+        report(law_theta(&law), LAW_N);
+    }}
+    return 0;
+}}"""
+    return on_target(folder, program, source)
+
+
+def heat_on_target(folder, plant, r, sensor):
+    """A row a sample: the instructions, the stack, then the heater's temperature and u."""
+    _, source = rb.export_c(rb.SelfTuner(limits=(0, 100)), folder, precision="single")
+    program = f"""#include <math.h>
+#include "law.h"
+{table("THETA", np.concatenate(plant)[:4])}{table("R", r)}{table("SENSOR", sensor)}
+static law_t law;
+int main(void) {{
+    float y[2] = {{0, 0}}, u[2] = {{0, 0}};
+    law_init(&law);
+    for (int k = 0; k < {len(r)}; k++) {{
+        float now = THETA[0][0] * y[0] + THETA[1][0] * y[1] + THETA[2][0] * u[0] + THETA[3][0] * u[1];
+        float seen = 0.3223f * floorf((21.0f + now + SENSOR[k][0]) / 0.3223f);
+        y[1] = y[0], y[0] = now, u[1] = u[0];
+        MEASURE(u[0] = law_update(&law, R[k][0], seen));
+        report((float[]){{21.0f + now, u[0]}}, 2);
+    }}
+    return 0;
+}}"""
+    return on_target(folder, program, source)
+
+
+def footprint(folder):
+    """The bytes of flash that the last export takes with what it needs of libm, and of RAM."""
+    image, kept = folder / "alone.elf", ["-Wl,-u,law_init,-u,law_theta,-e,law_update,--gc-sections"]
+    link = "-nostartfiles", "--specs=nano.specs", "--specs=nosys.specs", "-ffunction-sections"
+    call("arm-none-eabi-gcc", *CORTEX, *link, *kept, folder / "law.c", "-lm", "-o", image)
+    text, data = map(int, call("arm-none-eabi-size", image).stdout.split()[6:8])
+    return text + data, int(re.search(r"RAM: (\d+)", (folder / "law.h").read_text())[1])
