@@ -8,11 +8,12 @@ from rlsblocks.blocks import record, simulator
 from rlsblocks.diagrams.loading import load
 from rlsblocks.diagrams.running import checked_duration
 from rlsblocks.engine.runner import Runner, runner_of
+from rlsblocks.logs.log import printable
 
 
 def exportable(path: Path, title: str, after: float | None) -> Runner:
     """As it starts, or as it is after a run of so many seconds."""
-    bd, _ = load(path, simulator())
+    bd, title = load(path, simulator())[0], printable(title)
     try:
         bd.compile()
         blocks = {block.name: block for block in bd.blocklist if runner_of(block)}
@@ -20,7 +21,7 @@ def exportable(path: Path, title: str, after: float | None) -> Runner:
             offered = ", ".join(map(repr, blocks)) or "none in this diagram"
             raise ValueError(f"no block {title!r:.60} can be exported; those that can: {offered}")
         # Two ticks show whether the θ that a controller is given has an offset term.
-        clock = blocks[title].clock
+        clock = next(clock for clock in bd.clocklist if blocks[title] in clock.blocklist)
         record(bd, checked_duration(bd, clock.offset + 2.5 * clock.T if after is None else after))
     except Exception as error:  # bdsim's own blocks check little, and fail in any way
         raise ValueError(f"{path.name}: {error}") from None

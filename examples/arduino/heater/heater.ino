@@ -2,7 +2,7 @@
 //
 //     rlsblocks export heater --block tuner --precision single --out examples/arduino/heater
 //
-// The tuner needs about 90 kB of RAM, which an ESP32, an RP2040 or a Teensy 4 has.
+// The tuner needs about 100 kB of RAM, which an ESP32, an RP2040 or a Teensy 4 has.
 #include "tuner.h"
 
 const int SENSOR_PIN = A0;  // a TMP36: 10 mV a degree, and 0.5 V at 0 degrees
