@@ -23,7 +23,7 @@ from .estimators.status import Status as Status
 from .estimators.switching.law import SwitchingRLS as SwitchingRLS
 from .estimators.trace import Trace as Trace
 from .estimators.two_layer import TwoLayerRLS as TwoLayerRLS
-from .identification.model import Model as Model
+from .identification.result import Model as Model
 from .identification.procedure import identify as identify
 from .logs.log import Log as Log
 from .logs.reading import read_log as read_log

@@ -24,8 +24,8 @@ class Switched_Plant(ClockedBlock):
 
     :param clock: a clock, or its period in seconds, defaults to 1
     :type clock: float
-    :param systems: python-control systems, or dicts with num and den; A, B, C and D; or mass,
-        spring and damper; continuous ones are discretised
+    :param systems: python-control systems, identified models, or dicts with num and den; A, B, C
+        and D; or mass, spring and damper; continuous ones are discretised
     :type systems: list, dict
     :param switch_times: when each system after the first takes over, in seconds
     :type switch_times: list
@@ -62,7 +62,12 @@ class Switched_Plant(ClockedBlock):
 
     def _build(self, **settings: Any) -> Ports:
         names = check.some_of("diagnostics", settings.pop("diagnostics"), ("index", "theta"))
-        plant = SwitchedSystem(dt=self._period, **settings)
+        given = settings.pop("systems")
+        listed = given if isinstance(given, list | tuple) else [given]
+        # An identified model keeps the log's own levels.
+        self._rests = [getattr(one, "operating_point", ([0.0], 0.0)) for one in listed]
+        systems = [one.to_system() if hasattr(one, "operating_point") else one for one in listed]
+        plant = SwitchedSystem(systems, dt=self._period, **settings)
         thetas = common_form(plant.systems)[0] if "theta" in names else None
         self._plant, self._state = plant, plant.initial
         self._extras = [
@@ -80,8 +85,13 @@ class Switched_Plant(ClockedBlock):
         return [check.number("u", inputs[0])]
 
     def _take(self, t: float, sample: Any) -> None:
-        self._state = self._plant.advance(self._state, sample[0], t)
+        self._state = self._plant.advance(self._state, sample[0] - self._rest[0][0], t)
 
     def _show(self, inputs: list[Any]) -> list[Any]:
         u = check.number("u", inputs[0]) if self._plant.feedthrough else 0.0
-        return [self._plant.output(self._state, u), *self._extras[int(self._state[0])]]
+        y = self._plant.output(self._state, u - self._rest[0][0]) + self._rest[1]
+        return [y, *self._extras[int(self._state[0])]]
+
+    @property
+    def _rest(self) -> Any:
+        return self._rests[int(self._state[0])]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ from rlsblocks.reports.files import write_text
 from rlsblocks.reports.progress import Progress
 
 if TYPE_CHECKING:
-    from rlsblocks.identification.model import Model
+    from rlsblocks.identification.result import Model
 
 _METHODS = (
     "ls (exact least squares, the default), switching, two-layer, rls, directional-rls, "
@@ -26,10 +27,10 @@ _READING = ["delimiter", "decimal", "encoding", "sheet", "skip", "missing", "pad
 
 
 def register(commands: Any) -> None:
-    summary = "fit an ARX model to a text table, an .xlsx or a .mat log"
+    summary = "fit a model to a log: text, .xlsx, .mat, .npy, .npz, .ulg or .tdms"
     parser = add_command(commands, "identify", summary, _identify)
     add = parser.add_argument
-    add("file", metavar="FILE")
+    add("files", nargs="+", metavar="FILE", help="several are experiments on one plant")
     add(
         "--input",
         action="append",
@@ -37,21 +38,27 @@ def register(commands: Any) -> None:
         metavar="COL",
         help="a name, or a number from 1; may repeat",
     )
-    add("--output", required=True, metavar="COL", help="likewise")
+    add("--output", action="append", required=True, metavar="COL", help="likewise; a model each")
+    add("--model", choices=["arx", "oe", "armax", "bj", "process"],
+        help="default: chosen, or arx with --orders")  # fmt: skip
     add("--orders", nargs=3, type=_numbers, metavar=("NA", "NB", "NK"),
-        help="NB and NK may list one for each input, as 2,3; default: searched")  # fmt: skip
+        help="NB and NK may list one for each input, as 2,3; default: chosen")  # fmt: skip
+    add("--noise-orders", type=_numbers, metavar="NC[,ND]", help="for armax or bj; default: NA, or 2,2")
     add(
         "--dt",
         type=float,
         metavar="T",
-        help="the period in seconds; default: from a time column, or 1",
+        help="the period in seconds; default: from the log, or 1",
     )
     add("--time", metavar="COL", help="the time column, if its name does not show it")
+    add("--time-unit", metavar="UNIT", help="s, ms, us, ns, min, h or d, if the log does not say")
+    add("--resample", nargs="?", const=0.0, type=float, metavar="T",
+        help="put the signals on one even grid; its period is T, --dt or the output's")  # fmt: skip
     add("--method", default="ls", metavar="NAME", help=_METHODS)
     add("--validate", type=float, default=0.0, metavar="FRACTION",
         help="the share at the end to hold back and score on; default: 0")  # fmt: skip
     add("--means", choices=["remove", "keep", "fit"],
-        help="fit adds a constant term; default: remove, or fit with switching")  # fmt: skip
+        help="fit adds a constant term; default: fit, or remove for arx with --orders")  # fmt: skip
     add("--out", type=Path, metavar="DIR", help="write a figure, the model and the simulation")
     add("--json", action="store_true", help="print only JSON")
 
@@ -73,38 +80,46 @@ def register(commands: Any) -> None:
 
 
 def _identify(arguments: argparse.Namespace) -> None:
-    from rlsblocks.identification.procedure import check_request, identify
+    from rlsblocks.identification.procedure import model_of
+    from rlsblocks.identification.request import Request
     from rlsblocks.logs.reading import read_log
+    from rlsblocks.logs.sampling import Clocking
 
-    given = vars(arguments)
+    given, resample = vars(arguments), arguments.resample is not None
     settings = {name: given[name] for name in _SETTINGS if given[name] is not None}
-    request = {name: given[name] for name in ("orders", "dt", "method", "validate")}
-    check_request(len(arguments.input), **request, settings=settings)
+    choices = (given[name] for name in ("orders", "model", "noise_orders", "method", "validate", "means"))
+    clocking = Clocking(arguments.resample or arguments.dt, arguments.time, arguments.time_unit, resample)
+    request = Request(len(arguments.input), *choices, clocking, settings)  # type: ignore[call-arg]
+    models, paths = [], []
     with Progress() as progress:
-        log = read_log(
-            arguments.file, progress=progress, **{name: given[name] for name in _READING}
-        )
-        model = identify(
-            log, arguments.input, arguments.output, time=arguments.time, means=arguments.means,
-            progress=progress, **request, **settings,
-        )  # fmt: skip
-        paths = [] if arguments.out is None else _save(model, prepare(arguments.out))
-    print(model.to_json() if arguments.json else model)
-    for warning in model.warnings if arguments.json else []:
-        print(f"rlsblocks: warning: {warning}", file=sys.stderr)
+        reading = {name: given[name] for name in _READING}
+        logs = [read_log(file, progress=progress, **reading) for file in arguments.files]
+        for output in arguments.output:
+            models.append(model_of(logs, [*arguments.input, output], request, progress))
+        for number, model in enumerate(models if arguments.out else [], 1):
+            own = f"{number}_{re.sub('[^A-Za-z0-9]+', '_', model.output)[:40].strip('_')}"
+            paths += _save(model, prepare(arguments.out / own if models[1:] else arguments.out))
+    if arguments.json:
+        text = ",\n".join(model.to_json() for model in models)
+        print(f"[{text}]" if models[1:] else text)
+        for warning in dict.fromkeys(text for model in models for text in model.warnings):
+            print(f"rlsblocks: warning: {warning}", file=sys.stderr)
+    else:
+        print(*models, sep="\n\n\n")
     if paths:
         list_written(paths)
 
 
 def _save(model: Model, folder: Path) -> list[Path]:
+    from rlsblocks.identification.result import evidence_of
     from rlsblocks.reports.tables import rows_of, write_csv
 
     paths = [folder / name for name in ("identify.png", "model.json", "simulation.csv")]
     model.plot(paths[0])
     write_text(paths[1], model.to_json() + "\n")
-    assert model._evidence is not None
-    names = ["time (s)", *model.inputs, model.output, f"{model.output} simulated"]
-    write_csv(paths[2], names, rows_of(model._evidence.table(model.dt)))
+    made = "predicted" if model.fit_by == "prediction" else "simulated"
+    names = ["time (s)", *model.inputs, model.output, f"{model.output} {made}"]
+    write_csv(paths[2], names, rows_of(evidence_of(model).table()))
     return paths
 
 

@@ -145,7 +145,8 @@ class Recording(Runner):
                 switches.append(int(self._diagnose("last_switch", x)))
             start += taken
         theta, error = thetas.reshape(total, *self._shape), errors.reshape(total, *error_shape)
-        return Trace(theta, error, self.skipped - skipped, switches, **extra)
+        offered = self.available_diagnostics
+        return Trace(theta, error, self.skipped - skipped, switches, _offered=offered, **extra)
 
     def _information(self, law: Any) -> Array:
         """The factor of P⁻¹, from a law whose fields may be stacked."""

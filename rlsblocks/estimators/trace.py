@@ -22,20 +22,27 @@ class Trace:
         How many of these samples were not finite or lay in the dead zone.
     switches : list of int
         The sample where each switch found in this run began, counted from the estimator's
-        first. Only `SwitchingRLS` finds any.
+        first. Only `SwitchingRLS` and `OutputError` find any.
     """
 
     def __init__(
         self, theta: Array, error: Array, skipped: int, switches: list[int], **diagnostics: Any
     ) -> None:
         self.theta, self.error, self.skipped, self.switches = theta, error, skipped, switches
+        self._offered: tuple[str, ...] = diagnostics.pop("_offered", ())
         vars(self).update(diagnostics)
 
     def __getattr__(self, name: str) -> NDArray[Any]:
+        if name in (offered := vars(self).get("_offered", ())):
+            raise AttributeError(
+                f"this trace has no {name!r}; a diagnostic is recorded only when asked for, "
+                f"as in run(Phi, Y, diagnostics=[{name!r}])"
+            )
         raise AttributeError(
-            f"this trace has no {name!r}; a diagnostic is recorded only when asked for, "
-            f"as in run(Phi, Y, diagnostics=[{name!r}])"
+            f"a trace has no {name!r}; it has theta, error, skipped and switches, and on request "
+            f"{', '.join(offered) or 'diagnostics'}. The prediction is y − error"
         )
 
     def __repr__(self) -> str:
-        return f"<Trace of {len(self.theta)} samples: {', '.join(vars(self))}>"
+        names = (name for name in vars(self) if name[0] != "_")
+        return f"<Trace of {len(self.theta)} samples: {', '.join(names)}>"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
@@ -23,7 +24,9 @@ class Evidence:
     structure: Structure
     estimator: Estimator | None  # as it was before the first row
     stretches: list[Stretch]  # the last reaches to the end of the log
-    simulated: Array
+    simulated: Array  # or for an unstable model, predicted
+    times: Array
+    predict: Callable[[], Array] | None  # one step ahead, where the stretches do not give them
 
     def history(self) -> tuple[Array, Array, Array]:
         """Rows of the log, evenly spread, with θ̂ and the excitation after each.
@@ -44,9 +47,9 @@ class Evidence:
         rows, thetas, excitation = map(np.array, zip(*points))
         return rows, thetas, excitation
 
-    def table(self, dt: float) -> Array:
+    def table(self) -> Array:
         """The time, the inputs, and the measured and simulated output, with their means back."""
-        data, t = self.experiment, dt * np.arange(self.experiment.total)
+        data, t = self.experiment, self.times
         return (
             np.column_stack((t, data.u, data.y, self.simulated))
             + np.r_[0, data.means, data.means[-1]]
@@ -54,6 +57,8 @@ class Evidence:
 
     def residuals(self) -> Array:
         """The one-step prediction error at each row, or NaN."""
+        if self.predict is not None:
+            return self.experiment.y - self.predict()
         errors = [np.full(self.structure.lag, np.nan)]
         for start, stop, theta, _ in self.stretches:
             batches = self.experiment.batches(self.structure, "drawing", (start, stop))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -12,13 +13,21 @@ from rlsblocks.systems.structure import Structure
 Report = Callable[[str, float], None]
 # Rows times parameters squared: about a minute of least squares.
 MAX_WORK = 2 * 10**11
+MAX_RUNS = 50
+# A state is fitted afresh so many times at most, and to so many rows at least.
+_MOST_RESTARTS, _SHORTEST_RUN = 20, 10
 
 
 class Experiment:
-    """`u` and `y` have their means removed, if asked, and NaN at their gaps."""
+    """`u` and `y` have their means removed, if asked, and NaN at their gaps.
 
-    def __init__(self, table: Array, held_back: float, centred: bool, report: Report) -> None:
-        self.total, self.report = len(table), report
+    Several runs lie end to end, with a row of NaN between two.
+    """
+
+    def __init__(self, runs: list[Array], held_back: float, centred: bool, report: Report) -> None:
+        parting = np.full((1, runs[0].shape[1]), np.nan)
+        table = np.vstack([p for run in runs for p in (parting, run)][1:]) if runs[1:] else runs[0]
+        self.total, self.report, self.runs = len(table), report, len(runs)
         self.fitted = self.total - round(held_back * self.total)
         self.gaps = int(np.isnan(table).sum())
         self.means = np.zeros(table.shape[1])
@@ -31,6 +40,18 @@ class Experiment:
     def scored(self) -> slice:
         """The rows held back, or all if none are."""
         return slice(self.fitted if self.fitted < self.total else 0, self.total)
+
+    @functools.cached_property
+    def starts(self) -> list[int]:
+        """Where the plant's state is unknown: at the first row, and after rows with no reading."""
+        if not self.gaps:
+            return [0]
+        empty = np.isnan(self.y) & np.isnan(self.u).all(axis=1)
+        after = np.flatnonzero(empty[:-1] & ~empty[1:]) + 1
+        if after.size >= max(self.runs, _MOST_RESTARTS):  # lost samples, which are bridged
+            return [0]
+        long = np.diff(after, append=self.total) >= _SHORTEST_RUN
+        return [0, *after[long & (after > _SHORTEST_RUN // 2)].tolist()]
 
     def measured(self, rows: slice) -> Array:
         """y to score a free run on, which cannot be judged where an input is unknown."""

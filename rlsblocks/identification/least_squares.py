@@ -18,6 +18,7 @@ class Solution(NamedTuple):
     theta: Array
     std_error: Array  # infinite where the data do not determine the parameter
     rank: int
+    covariance: Array
 
 
 def triangle(batches: Iterable[Array], width: int) -> tuple[Array, int]:
@@ -29,7 +30,7 @@ def triangle(batches: Iterable[Array], width: int) -> tuple[Array, int]:
 
 
 def solve(R: Array, count: int) -> Solution:
-    n = len(R) - 1
+    n = R.shape[1] - 1
     scale = np.abs(R[:, :n]).max(axis=0)
     scale[scale == 0] = 1.0
     left, strengths, right = np.linalg.svd(R[:, :n] / scale, full_matrices=False)
@@ -37,6 +38,9 @@ def solve(R: Array, count: int) -> Solution:
     inverse = right[kept].T / strengths[kept]
     scaled = inverse @ (left[:, kept].T @ R[:, n])
     residual = np.hypot.reduce(R[:, n] - R[:, :n] / scale @ scaled)
-    errors = residual / np.sqrt(count - kept.sum()) * np.linalg.norm(inverse, axis=1) / scale
+    root = residual / np.sqrt(max(count - kept.sum(), 1)) * inverse / scale[:, None]
+    errors = np.hypot.reduce(root, axis=1, initial=0.0)
     errors[np.linalg.norm(right[~kept], axis=0) > 1e-6] = np.inf
-    return Solution(scaled / scale, errors, int(kept.sum()))
+    with np.errstate(over="ignore"):
+        covariance = root @ root.T + (0.0 if kept.all() else np.nan)
+    return Solution(scaled / scale, errors, int(kept.sum()), covariance)

@@ -1,29 +1,32 @@
-"""What `identify` returns."""
+"""A model of a log, in the log's own units."""
 
 from __future__ import annotations
 
 import dataclasses
-import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+import scipy.signal
+from numpy.typing import ArrayLike, NDArray
 
+from rlsblocks import _checks as check
 from rlsblocks._checks import Array
+from rlsblocks.identification.behaviour import Behaviour, behaviour
+from rlsblocks.identification.experiment import Experiment
+from rlsblocks.identification.record import Record, bridged
+from rlsblocks.identification.simulation import fit_percent, free_run, is_stable, predicted
+from rlsblocks.reports.progress import silent
 from rlsblocks.systems.structure import Structure
 
 if TYPE_CHECKING:
     import control
-    from matplotlib.figure import Figure
-
-    from rlsblocks.identification.evidence import Evidence
 
 
 @dataclasses.dataclass(eq=False, repr=False, kw_only=True)
-class Model:
-    """An ARX model of a log, made by `identify` or `Model.from_json`. Print it for a report.
+class Fitted:
+    """A model of a log, made by `identify` or `Model.from_json`. Print it for a report.
 
-    With each signal less its entry in `means`, A(q)·y = B(q)·u + offset.
+    With each signal less its entry in `means`, y = (B·u + offset)/A + (C/D)·e.
 
     Attributes
     ----------
@@ -31,7 +34,16 @@ class Model:
         The parameters, with the paper's signs, and their standard errors: NaN where the method
         gives none, or the data do not determine the parameter.
     structure : Structure
-        The orders.
+        The orders of A and B.
+    kind : str
+        "arx", "oe", "armax", "bj" or "process".
+    C, D, noise_std_error : ndarray
+        The noise model, in which D is A for ARX and ARMAX; and the standard errors of C and then,
+        for Box–Jenkins, of D, without their leading 1.
+    covariance : ndarray or None
+        Of θ.
+    delay, delay_std_error : ndarray
+        Each input's dead time in seconds, beyond the hold's own. Only a process model's is fitted.
     offset : float
         The constant term, which is 0 unless it was fitted.
     dt : float
@@ -39,7 +51,9 @@ class Model:
     dt_source : str
         Where the period came from.
     fit : float or None
-        The free-run fit in percent; None if the simulation overflowed.
+        In percent; None if the simulation overflowed.
+    fit_by : str
+        "free run", "free run from a fitted start", or for an unstable model "prediction".
     inputs, output : list of str, and str
         The columns' names.
     means : list of float
@@ -75,8 +89,23 @@ class Model:
     search: str | None
     warnings: list[str]
     span: tuple[int, int]
-    stretches: list[Model]
-    _evidence: Evidence | None = None
+    stretches: list[Any]
+    kind: str = "arx"
+    fit_by: str = "free run"
+    C: Array = dataclasses.field(default_factory=lambda: np.ones(1))
+    D: Any = None
+    noise_std_error: Array = dataclasses.field(default_factory=lambda: np.zeros(0))
+    covariance: Array | None = None
+    delay: Any = None
+    delay_std_error: Any = None
+
+    def __post_init__(self) -> None:
+        if self.D is None:
+            self.D = self.A
+        if self.delay is None:
+            self.delay = self.dt * np.maximum(np.subtract(self.structure.nk, 1.0), 0.0)
+        if self.delay_std_error is None:
+            self.delay_std_error = np.full(self.structure.inputs, np.nan)
 
     @property
     def A(self) -> Array:
@@ -102,9 +131,75 @@ class Model:
             return self.B.sum(axis=-1) / self.A.sum()
 
     @property
+    def time_constants(self) -> Array:
+        """Of the real poles, in seconds, slowest first."""
+        return self._behaviour.time_constants
+
+    @property
+    def frequencies(self) -> Array:
+        """Of the complex pairs of poles, undamped and in rad/s."""
+        return self._behaviour.frequencies
+
+    @property
+    def dampings(self) -> Array:
+        """Of those pairs."""
+        return self._behaviour.dampings
+
+    @property
+    def operating_point(self) -> tuple[Array, float]:
+        """Inputs and an output at which the plant rests. The inputs are zero unless it integrates."""
+        *inputs, output = self.means
+        gains = np.atleast_2d(self.B).sum(axis=1)
+        if self._behaviour.integrators:
+            return inputs - self.offset * gains / (gains @ gains), output
+        return 0 * gains, float(output + (self.offset - gains @ inputs) / self.A.sum())
+
+    @property
     def switches(self) -> list[int]:
         """The row of the log, from 0, where each stretch after the first begins."""
         return [stretch.span[0] for stretch in self.stretches[1:]]
+
+    def simulate(self, u: ArrayLike, y: ArrayLike | None = None) -> Array:
+        """Return the output for these inputs, in the log's units, with no noise.
+
+        Parameters
+        ----------
+        u : array_like, shape (N,) or (N, inputs)
+            One row a period. The plant starts at rest under the first.
+        y : array_like, shape (N,), optional
+            Measured outputs, to which the first state is then fitted.
+        """
+        table = self._table(u, y)
+        if y is not None and is_stable(self.A):
+            record = _record(self, table)
+            run = free_run(record, record.size, self.structure, self.theta, self.offset)
+            return run.y + self.means[-1]
+        inputs, level = self.operating_point
+        signals = np.array([bridged(signal) for signal in table[:, :-1].T])
+        if not self._behaviour.integrators:
+            level, inputs = level + np.dot(self.static_gain, signals[:, 0]).sum(), signals[:, 0]
+        parts = zip(np.atleast_2d(self.B), signals - inputs[:, None])
+        return level + sum(scipy.signal.lfilter(B, self.A, signal) for B, signal in parts)
+
+    def predict(self, u: ArrayLike, y: ArrayLike) -> Array:
+        """Return each y as predicted from the samples before it. The first few come from a free run.
+
+        Parameters
+        ----------
+        u, y : array_like, shape (N,), or (N, inputs) for several inputs
+            The measured signals, in the log's units.
+        """
+        ahead = _ahead(self, self._table(u, y))
+        return np.where(np.isnan(ahead), self.simulate(u, y), ahead)
+
+    def to_continuous(self) -> control.TransferFunction:
+        """Return the plant in continuous time, with its dead time in `delay`; see `to_continuous`."""
+        from rlsblocks.systems.continuous import to_continuous
+
+        try:
+            return to_continuous(self.theta, self.structure, self.dt)
+        except ValueError as error:
+            raise ValueError(f'{error}. identify with model="process" always gives one') from None
 
     def to_system(self) -> control.TransferFunction:
         """Return B/A with the period and the columns' names, which may hold no dot there."""
@@ -115,43 +210,43 @@ class Model:
             inputs = [f"{name}_{number}" for number, name in enumerate(inputs, 1)]
         return to_system(self.theta, self.structure, self.dt, inputs, output)
 
-    def to_json(self) -> str:
-        """Return the model as JSON text, which every later release can read."""
-        from rlsblocks.identification.storage import dumps
+    @property
+    def _behaviour(self) -> Behaviour:
+        return behaviour(self.theta, self.structure, self.dt)
 
-        return dumps(self)
+    def _table(self, u: ArrayLike, y: ArrayLike | None) -> Array:
+        inputs, count = check.numeric("u", u), self.structure.inputs
+        if inputs.ndim == 0 or not inputs.size or (inputs.shape[1:] or (1,)) != (count,):
+            raise ValueError(f"u must have shape (N, {count}), a row a period, not {inputs.shape}")
+        outputs = np.zeros(len(inputs)) if y is None else check.numeric("y", y)
+        if outputs.shape != (len(inputs),):
+            raise ValueError(f"y must have shape ({len(inputs)},) like u, not {outputs.shape}")
+        table = np.column_stack((inputs, outputs)).astype(float)
+        return np.where(np.isfinite(table), table, np.nan)
 
-    @staticmethod
-    def from_json(source: str | os.PathLike[str]) -> Model:
-        """Return the model in the text of `to_json` or of `rlsblocks identify --json`.
 
-        Parameters
-        ----------
-        source : str or Path
-            The text, or the name of a file that holds it.
-        """
-        from rlsblocks.identification.storage import loads
+def scored(model: Fitted, table: Array) -> float | None:
+    """The fit on a table of the inputs and the output."""
+    measured = table[:, -1] + 0.0 * table[:, :-1].sum(axis=1)
+    if is_stable(model.A):
+        return fit_percent(measured, model.simulate(table[:, :-1], table[:, -1]))
+    ahead = _ahead(model, table)
+    return fit_percent(measured + 0.0 * ahead, ahead)
 
-        return loads(source)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """Return one page: the free run, θ̂ over time, the excitation and the residuals.
+def one_step_ahead(model: Fitted, experiment: Experiment) -> Array:
+    """For an experiment whose means are the model's. NaN where too little has gone before."""
+    record = Record(experiment, experiment.total, True)
+    return predicted(record, model.structure, model.theta, model.offset, model.C, model.D)
 
-        Parameters
-        ----------
-        path : str or Path, optional
-            Where to save it.
-        """
-        from rlsblocks.identification.page import draw
 
-        if self._evidence is None:
-            raise ValueError("only the model that identify returned holds the signals to draw")
-        return draw(self, self._evidence, None if path is None else os.fspath(path))
+def _experiment(model: Fitted, table: Array) -> Experiment:
+    return Experiment([table - model.means], 0.0, False, silent)
 
-    def __str__(self) -> str:
-        from rlsblocks.identification.report import describe
 
-        return describe(self)
+def _record(model: Fitted, table: Array) -> Record:
+    return Record(_experiment(model, table), len(table), True)
 
-    def __repr__(self) -> str:
-        return f"<Model of {self.output!r} with theta={self.theta}>"
+
+def _ahead(model: Fitted, table: Array) -> Array:
+    return one_step_ahead(model, _experiment(model, table)) + model.means[-1]

@@ -6,11 +6,12 @@ import textwrap
 from typing import Any
 
 import numpy as np
+import scipy.signal
 from matplotlib.figure import Figure
 
 from rlsblocks._checks import Array
 from rlsblocks.identification.evidence import Evidence, correlation
-from rlsblocks.identification.model import Model
+from rlsblocks.identification.model import Fitted
 from rlsblocks.identification.report import headline, terms
 from rlsblocks.reports.figures import drawing, logarithmic
 
@@ -18,40 +19,45 @@ _LAGS = 25
 _COLUMNS = 2000  # about how many pixels a long signal gets
 
 
-def draw(model: Model, evidence: Evidence, path: str | None) -> Figure:
+def draw(model: Fitted, evidence: Evidence, path: str | None) -> Figure:
     with drawing(path, (11.7, 10), font=11) as figure:
         figure.suptitle(textwrap.shorten(headline(model), 110), fontsize=14)
         panels = [["y", "y"], ["u", "u"], ["theta", "excitation"], ["auto", "cross"]]
         axes = figure.subplot_mosaic(panels, height_ratios=[1.5, 0.6, 1.2, 1])  # type: ignore[arg-type]
         _signals(axes["y"], axes["u"], model, evidence)
-        _history(axes["theta"], axes["excitation"], model, evidence)
-        _residuals(axes["auto"], axes["cross"], evidence)
+        unit = "time (samples)" if "for want" in model.dt_source else "time (s)"
         for name in ("u", "theta", "excitation"):
-            axes[name].set_xlabel("time (s)")
+            axes[name].set_xlabel(unit)
+        if evidence.predict is None:
+            _history(axes["theta"], axes["excitation"], model, evidence)
+        else:
+            _responses(axes["theta"], axes["excitation"], model, evidence.times.size)
+        _residuals(axes["auto"], axes["cross"], evidence)
     return figure
 
 
-def _signals(outputs: Any, inputs: Any, model: Model, evidence: Evidence) -> None:
-    experiment, mean = evidence.experiment, model.means[-1]
+def _signals(outputs: Any, inputs: Any, model: Fitted, evidence: Evidence) -> None:
+    experiment, mean, times = evidence.experiment, model.means[-1], evidence.times
     measured = experiment.y + mean
     low, high = np.nanmin(measured), np.nanmax(measured)
+    shown = "predicted" if model.fit_by == "prediction" else "simulated"
     margin = 0.15 * (high - low)
     simulated = np.clip(evidence.simulated + mean, low - 9 * margin, high + 9 * margin)
-    outputs.plot(*_envelope(measured, model.dt), color="0.25", linewidth=1, label="measured")
-    outputs.plot(*_envelope(simulated, model.dt), color="C1", linewidth=1, label="simulated")
+    outputs.plot(*_envelope(measured, times), color="0.25", linewidth=1, label="measured")
+    outputs.plot(*_envelope(simulated, times), color="C1", linewidth=1.3, label=shown)
     if model.rows["held_back"]:
-        edges = experiment.fitted * model.dt, experiment.total * model.dt
+        edges = times[experiment.fitted], times[-1]
         outputs.axvspan(*edges, color="C0", alpha=0.1, label="held back")
     for number, row in enumerate(model.switches):
         outputs.axvline(
-            row * model.dt, color="C2", linestyle=":", label=None if number else "switch"
+            times[row], color="C2", linestyle=":", label=None if number else "switch"
         )
     fit = "no fit" if model.fit is None else f"fit {model.fit:.3g} %"
-    outputs.set(title=f"Free run: {fit}", ylabel=_short(model.output))
+    outputs.set(title=f"{model.fit_by.capitalize()}: {fit}", ylabel=_short(model.output))
     outputs.set_ylim(low - margin, high + 1.5 * margin)
     outputs.legend(ncols=4, loc="upper right", borderaxespad=0)
     for u, level in zip(experiment.u.T, model.means):
-        inputs.plot(*_envelope(u + level, model.dt), linewidth=1)
+        inputs.plot(*_envelope(u + level, times), linewidth=1)
     inputs.sharex(outputs)
     if len(model.inputs) > 1:
         inputs.legend(inputs.lines, [f"u{i + 1}: {_short(n)}" for i, n in enumerate(model.inputs)],
@@ -59,10 +65,10 @@ def _signals(outputs: Any, inputs: Any, model: Model, evidence: Evidence) -> Non
     inputs.set_ylabel(_short(model.inputs[0]) if len(model.inputs) == 1 else "inputs")
 
 
-def _history(parameters: Any, excitation: Any, model: Model, evidence: Evidence) -> None:
+def _history(parameters: Any, excitation: Any, model: Fitted, evidence: Evidence) -> None:
     rows, thetas, least = evidence.history()
     thetas = thetas[:, : model.structure.n]
-    parameters.plot(rows * model.dt, thetas)
+    parameters.plot(evidence.times[rows], thetas)
     settled = thetas[len(thetas) // 10 :]  # the first estimates can be wild
     margin = 0.2 * np.ptp(settled) or 1.0
     parameters.set(
@@ -74,9 +80,24 @@ def _history(parameters: Any, excitation: Any, model: Model, evidence: Evidence)
     if np.isnan(least).all():
         excitation.text(0.5, 0.5, "never excited", ha="center", transform=excitation.transAxes)
         return
-    excitation.plot(rows * model.dt, least)
+    excitation.plot(evidence.times[rows], least)
     excitation.set_ylabel("least eigenvalue")
     logarithmic(excitation)
+
+
+def _responses(step: Any, gain: Any, model: Fitted, rows: int) -> None:
+    slowest = -1 / np.log(np.clip(abs(model.poles).max(initial=0), 0.5, 1 - 1 / rows))
+    count = min(max(model.structure.nk) + round(6 * slowest), rows) + 2
+    angles = np.geomspace(np.pi / rows, np.pi, 400)
+    for B in np.atleast_2d(model.B):
+        response = scipy.signal.lfilter(B, model.A, np.ones(min(count, 100 * _COLUMNS)))
+        step.plot(model.dt * np.arange(response.size), response)
+        gain.plot(angles / model.dt, abs(scipy.signal.freqz(B, model.A, angles)[1]))
+    step.set(title="Response to a unit step", ylabel=_short(model.output))
+    unit = "sample" if "for want" in model.dt_source else "s"
+    gain.set(title="Gain at each frequency", xlabel=f"frequency (rad/{unit})")
+    logarithmic(gain, "x")
+    logarithmic(gain)
 
 
 def _residuals(auto: Any, cross: Any, evidence: Evidence) -> None:
@@ -98,13 +119,13 @@ def _residuals(auto: Any, cross: Any, evidence: Evidence) -> None:
     auto.legend(loc="upper right", borderaxespad=0)
 
 
-def _envelope(signal: Array, dt: float) -> tuple[Array, Array]:
+def _envelope(signal: Array, times: Array) -> tuple[Array, Array]:
     """The times and values to plot: for a long signal, the extremes within each pixel."""
     if signal.size <= 4 * _COLUMNS:
-        return np.arange(signal.size) * dt, signal
+        return times, signal
     starts = np.linspace(0, signal.size, _COLUMNS, endpoint=False).astype(int)
     extremes = np.c_[np.fmin.reduceat(signal, starts), np.fmax.reduceat(signal, starts)]
-    return np.repeat(starts, 2) * dt, extremes.ravel()
+    return np.repeat(times[starts], 2), extremes.ravel()
 
 
 def _short(name: str) -> str:

@@ -3,158 +3,226 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
+import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from rlsblocks import _checks as check
+from rlsblocks._checks import Array
 from rlsblocks.engine.vectors import LARGEST
-from rlsblocks.estimators import catalogue
-from rlsblocks.estimators.base import Estimator
-from rlsblocks.identification import least_squares, recursive, trust
+from rlsblocks.identification import outcome, trust
+from rlsblocks.identification.choice import Contest
 from rlsblocks.identification.evidence import Evidence
-from rlsblocks.identification.experiment import Experiment
-from rlsblocks.identification.model import Model
+from rlsblocks.identification.experiment import MAX_RUNS, Experiment, Report
+from rlsblocks.identification.feedback import Loop, loop_of
+from rlsblocks.identification.model import one_step_ahead
+from rlsblocks.identification.record import Record
 from rlsblocks.identification.recursive import Stretch
-from rlsblocks.identification.search import search
-from rlsblocks.identification.simulation import fit_percent, simulate
-from rlsblocks.logs.log import Column, Log, find_column, listing, stack_columns
+from rlsblocks.identification.request import Request
+from rlsblocks.identification.result import Model
+from rlsblocks.identification.simulation import fit_percent
+from rlsblocks.logs.log import Column, Log, find_column, listing
 from rlsblocks.logs.reading import as_log
-from rlsblocks.logs.timing import Timing, find_timing
+from rlsblocks.logs.sampling import Clocking, Samples, sample
 from rlsblocks.reports.progress import silent
-from rlsblocks.systems.structure import MAX_PARAMETERS, Structure
+from rlsblocks.systems.structure import Structure
 
 Key = str | int
+# For any model but ARX at given orders. It is some minutes' work.
+MAX_ROWS = 2_000_000
 
 
 def identify(
     data: Any,
     input: Key | Sequence[Key],
-    output: Key,
+    output: Key | Sequence[Key],
     orders: Sequence[Any] | None = None,
     *,
+    model: str | None = None,
+    noise_orders: int | Sequence[int] | None = None,
     dt: float | None = None,
     time: Key | None = None,
+    time_unit: str | None = None,
+    resample: bool = False,
     method: str = "ls",
     validate: float = 0.0,
     means: str | None = None,
     progress: Callable[[str, float], None] | None = None,
     **settings: Any,
-) -> Model:
-    """Fit an ARX model to a log, on its complete rows.
+) -> Any:
+    """Fit a model to a log, and return a `Model`, or a list of them for a list of outputs.
 
     Parameters
     ----------
-    data : str, Path, Log, dict, DataFrame or array
-        The log, or the name of its file. For a file that needs settings, use `read_log` first.
-    input : str or int, or a list of them
-        The input columns, by name or by number from 1.
-    output : str or int
-        The output column.
+    data : str, Path, Log, dict, DataFrame or array, or a list of them
+        The log, or the name of its file; or several experiments on one plant. For a file that needs
+        settings, use `read_log` first.
+    input, output : str or int, or a list of them
+        The columns, by name or by number from 1.
     orders : (na, nb, nk), optional
-        nb and nk may each be a list, with an entry for each input. By default they are searched.
+        nb and nk may each be a list, with an entry for each input. By default they are chosen.
+    model : {"arx", "oe", "armax", "bj", "process"}, optional
+        By default it is chosen too, or is ARX if `orders` are given.
+    noise_orders : nc, or (nc, nd), optional
+        For ARMAX, by default na; for Box–Jenkins, by default (2, 2).
     dt : float, optional
-        The period in seconds. By default it comes from a time column, or is 1.
+        The period in seconds. By default it comes from the log, or is 1.
     time : str or int, optional
         The time column, if its name does not show it.
+    time_unit : {"s", "ms", "us", "ns", "min", "h", "d"}, optional
+        Its unit, if the log does not state it.
+    resample : bool
+        Whether to put the signals on one even grid first, with the period `dt` if that is given.
     method : str
-        "ls" for exact least squares, or an estimator such as "two-layer" or "switching".
+        For ARX: "ls" for exact least squares, or an estimator such as "two-layer" or "switching".
     validate : float in [0, 1)
         The share at the end of the log that is held back, to score the model on.
     means : {"remove", "keep", "fit"}, optional
-        "fit" removes them and fits a constant term too. The default is "remove", or "fit" with
-        the switching method, since each stretch has means of its own.
+        "fit" removes them and fits a constant term too. ARX at given orders removes them by
+        default, unless the method is "switching". Every other model fits, unless told to keep.
     progress : callable, optional
         Called with the name of the work and the share of it that is done.
     **settings
         For the estimator, such as lam=0.99.
     """
-    keys = [input] if isinstance(input, Key | np.integer) else list(input)
-    method = check_request(len(keys), orders, dt, method, validate, settings)
-    means = means or ("fit" if method == "switching" else "remove")
-    check.one_of("means", means, ("remove", "keep", "fit"))
-    log = as_log(data)
-    columns = _columns(log, [*keys, output])
-    table = stack_columns(log, columns)
-    experiment = Experiment(table, validate, means != "keep", progress or silent)
-    _check_signals(experiment, columns[-1].name)
-    timing = _timing(log, time, dt, columns)
+    inputs, clocking = _keys(input), Clocking(dt, time, time_unit, bool(resample))
+    choices = orders, model, noise_orders, method, validate, means
+    request = Request(len(inputs), *choices, clocking, settings)
+    logs = list(map(as_log, _experiments(data)))
+    models = [model_of(logs, [*inputs, key], request, progress or silent) for key in _keys(output)]
+    return models[0] if isinstance(output, Key | np.integer) else models
 
-    orders, reason = search(experiment) if orders is None else (orders, None)
-    plain = _structure(orders, len(keys), False)
-    structure = _structure(orders, len(keys), means == "fit")
-    estimator = _estimator(method, structure, settings)
-    exact, counts = _least_squares(experiment, structure)
-    warnings = list(trust.of_input(experiment, structure, exact, method != "switching"))
-    stretches = [Stretch(0, experiment.fitted, exact.theta, exact.std_error)]
-    if estimator is not None:
-        stretches, diverged = recursive.stretches(estimator, experiment, structure)
-        warnings += ["the estimator diverged; forget less, or take smaller steps"] * diverged
-    # The last model is tried on the rows held back too.
-    in_force = [*stretches[:-1], stretches[-1]._replace(stop=experiment.total)]
-    simulated = simulate(experiment, structure, in_force, from_rest=means == "remove")
 
-    def model(stretch: Stretch, scored: slice) -> Model:
+def model_of(logs: list[Log], keys: list[Key], request: Request, progress: Report) -> Model:
+    """`keys` name the inputs, and then the output."""
+    names = [column.name for column in _columns(logs[0], keys)]
+    runs = _runs(logs, keys, request.clocking)
+    experiment = Experiment([run.table for run in runs], request.validate, request.means != "keep", progress)
+    _check_signals(experiment, names[-1])
+    trial = Record(experiment, min(experiment.fitted, trust.TRIAL_ROWS), True)
+    loops = [loop_of(trial, i) for i in range(len(names) - 1)]
+    driven = [name for name, loop in zip(names, loops) if loop == Loop.UNEXCITED]
+    # Under feedback, a model with no delay would show the controller.
+    found, reason = _fit(experiment, request, earliest=int(max(loops) != Loop.OPEN))
+
+    structure, dt, partings = found.structure, runs[0].dt or 1.0, len(runs) - 1
+    plain = Structure(structure.na, structure.nb, structure.nk)
+    lag = structure.lag if found.details.get("D") is None else 0
+    counts = {
+        "total": experiment.total - partings,
+        "held_back": experiment.total - experiment.fitted,
+        "used": found.used,
+        "dropped": max(experiment.fitted - lag - found.used - partings * (1 + lag), 0),
+        "missing_cells": experiment.gaps - partings * len(names),
+    }
+
+    def model(stretch: Stretch, scored: slice, offset: float, **details: Any) -> Model:
         errors = stretch.std_error[: plain.n]
         made = Model(
             theta=stretch.theta[: plain.n], std_error=np.where(errors < np.inf, errors, np.nan),
-            structure=plain, offset=float(stretch.theta[-1]) if structure.offset else 0.0,
-            dt=timing.dt or 1.0, dt_source=timing.source,
-            fit=fit_percent(experiment.measured(scored), simulated[scored]),
-            inputs=[column.name for column in columns[:-1]], output=columns[-1].name,
-            means=experiment.means.tolist(), method=method, settings=settings, rows=counts,
-            search=reason, warnings=[], span=(stretch.start, stretch.stop), stretches=[],
+            structure=plain, offset=offset, dt=dt, dt_source=runs[0].source, fit=None,
+            inputs=names[:-1], output=names[-1], means=experiment.means.tolist(),
+            method=request.method, settings=request.settings, rows=counts, search=reason,
+            warnings=[], span=(stretch.start, stretch.stop), stretches=[], **details,
         )  # fmt: skip
+        if found.simulated is None:
+            ahead, made.fit_by = one_step_ahead(made, experiment)[scored], "prediction"
+            made.fit = fit_percent(experiment.measured(scored) + 0.0 * ahead, ahead)
+        else:
+            made.fit = fit_percent(experiment.measured(scored), found.simulated[scored])
         made.warnings += trust.of_model(made)
         return made
 
-    whole = model(stretches[-1], experiment.scored)
+    for name in {"delay", "delay_std_error"} & set(found.details):
+        found.details[name] = dt * found.details[name]
+    whole = model(found.stretches[-1], experiment.scored, found.offset, **found.details)
+    if not (request.is_least_squares or whole.warnings or found.warnings):
+        whole.warnings += trust.of_gain(whole)
+    said = [text for run in runs for text in run.warnings] + [n for log in logs for n in log.notes]
+    warnings = [*map(trust.FEEDBACK.format, driven), *whole.warnings, *found.warnings, *said]
+    parts = found.stretches if request.method == "switching" else []
+    predict = functools.partial(one_step_ahead, whole, experiment)
+    evidence = Evidence(
+        experiment, structure, request.estimator(structure),
+        [*found.stretches[:-1], found.stretches[-1]._replace(stop=experiment.total)],
+        predict() if found.simulated is None else found.simulated, _times(runs, dt),
+        None if request.is_least_squares else predict,
+    )  # fmt: skip
     return dataclasses.replace(
         whole,
-        warnings=[*whole.warnings, *warnings, *timing.warnings, *log.notes],
-        stretches=[model(s, slice(s.start, s.stop)) for s in stretches if method == "switching"],
-        _evidence=Evidence(experiment, structure, estimator, in_force, simulated),
+        warnings=list(dict.fromkeys(warnings)),
+        stretches=[
+            model(s, slice(s.start, s.stop), float(s.theta[-1]) * structure.offset) for s in parts
+        ],
+        _evidence=evidence,
     )
 
 
-def check_request(
-    inputs: int,
-    orders: Any,
-    dt: float | None,
-    method: str,
-    validate: float,
-    settings: dict[str, Any],
-) -> str:
-    """Refuse what is wrong whatever the log holds, before it is read. Return the method's name."""
-    check.whole("the number of inputs", inputs, 1, MAX_PARAMETERS)
-    check.real("validate", validate, "[0, 1)", "it is the share of the log to hold back")
-    if dt is not None:
-        check.period("dt", dt)
-    name = catalogue.name_of(str(method)) or str(method).lower()
-    check.one_of("method", name, ["ls", *catalogue.LAWS])
-    known = [] if name == "ls" else catalogue.settings_of(catalogue.LAWS[name])
-    for setting in settings:
-        if setting not in known:
-            cure = f"its settings are {', '.join(known)}" if known else "choose one with --method"
-            raise ValueError(f"the method {name} has no setting {setting}; {cure}")
-    if orders is not None:
-        _structure(orders, inputs, False)
-    return name
+def _fit(experiment: Experiment, request: Request, earliest: int) -> tuple[outcome.Outcome, Any]:
+    """The outcome, and why its orders were chosen."""
+    orders, reason = request.orders, None
+    if orders is None or not request.is_least_squares:
+        if experiment.fitted > MAX_ROWS:
+            raise ValueError(
+                f"{experiment.fitted:,} rows are past the limit of {MAX_ROWS:,} for this; give "
+                "--orders without --model, or --resample with a longer --dt"
+            )
+        record = Record(experiment, experiment.fitted, request.means != "keep")
+        contest = Contest(experiment, record, earliest, request.noise_orders)
+        if not request.is_least_squares:
+            given = orders is not None and request.structure(orders, False)
+            fit, reason = contest.at_orders(request.model or "", given) if given else contest.choose(request.model)
+            return outcome.of_fit(experiment, fit), reason
+        fit, reason = contest.searched
+        orders = fit.structure.na, fit.structure.nb, fit.structure.nk
+    structure = request.structure(orders, request.means == "fit")
+    estimator = request.estimator(structure)
+    return outcome.of_least_squares(experiment, structure, estimator, request.means or ""), reason
 
 
-def _structure(orders: Any, inputs: int, offset: bool) -> Structure:
-    if not isinstance(orders, Sequence | np.ndarray) or len(orders) != 3:
-        raise ValueError(f"orders must be three: na, nb and nk, not {orders!r}")
-    na, nb, nk = orders
-    if {np.size(nb), np.size(nk)} - {1, inputs}:
-        raise ValueError(f"nb and nk must each be one number, or one for each of {inputs} inputs")
-    terms = [
-        check.whole("nb", value, 1, MAX_PARAMETERS)
-        for value in np.broadcast_to(nb, inputs).tolist()
-    ]
-    return Structure(na, terms, nk, offset=offset)
+def _keys(given: Any) -> list[Key]:
+    keys = [given] if isinstance(given, Key | np.integer) else list(given)
+    if not keys:
+        raise ValueError("give at least one input and one output")
+    return keys
+
+
+def _experiments(data: Any) -> list[Any]:
+    """A list of rows is one log, and a list of logs is several."""
+    if not (isinstance(data, list | tuple) and data):
+        return [data]
+    first = data[0]
+    whole = isinstance(first, str | os.PathLike | Log) or hasattr(first, "items")
+    return list(data) if whole or np.ndim(first) == 2 else [data]
+
+
+def _runs(logs: list[Log], keys: list[Key], clocking: Clocking) -> list[Samples]:
+    if len(logs) > MAX_RUNS:
+        raise ValueError(f"{len(logs)} experiments are past the limit of {MAX_RUNS}; give fewer")
+    runs: list[Samples] = []
+    for number, log in enumerate(logs, 1):
+        try:
+            runs.append(sample(log, _columns(log, keys), clocking))
+            if not math.isclose(runs[-1].dt or runs[0].dt or 1, runs[0].dt or runs[-1].dt or 1, rel_tol=0.01):
+                raise ValueError(
+                    f"its period is {runs[-1].dt:g} s and the first one's {runs[0].dt:g} s; "
+                    "give --resample"
+                )
+        except ValueError as error:
+            raise ValueError(f"experiment {number}: {error}" if logs[1:] else str(error)) from None
+        if clocking.resample:
+            clocking = clocking._replace(dt=runs[0].dt)
+    return runs
+
+
+def _times(runs: list[Samples], dt: float) -> Array:
+    """One run keeps its own times. Several follow on."""
+    if len(runs) == 1:
+        return runs[0].times
+    return dt * np.arange(sum(len(run.table) + 1 for run in runs) - 1)
 
 
 def _columns(log: Log, keys: list[Key]) -> list[Column]:
@@ -174,43 +242,3 @@ def _check_signals(experiment: Experiment, output: str) -> None:
     for signal in (*experiment.u.T, experiment.y):
         if max(np.fmax.reduce(signal), -np.fmin.reduce(signal)) > LARGEST:
             raise ValueError("the log holds values beyond 1e100; give --missing if they mark gaps")
-
-
-def _timing(log: Log, time: Key | None, dt: float | None, taken: list[Column]) -> Timing:
-    found = find_timing(log, time, taken)
-    if dt is None:
-        return found if found.dt else found._replace(source="for want of a time column or --dt")
-    if found.dt is None:
-        return Timing(float(dt), "as given", [w for w in found.warnings if "--dt" not in w])
-    differs = found.source != "from 'column 1'" and not math.isclose(found.dt, dt, rel_tol=0.01)
-    remark = f"the period given, {dt:g} s, is not the {found.dt:g} s {found.source}"
-    return Timing(float(dt), "as given", found.warnings + [remark] * differs)
-
-
-def _estimator(method: str, structure: Structure, settings: dict[str, Any]) -> Estimator | None:
-    if method == "ls":
-        return None
-    given = dict(settings)
-    for name, free in (("theta0", 0.0), ("lower", -np.inf), ("upper", np.inf)):
-        if structure.offset and name in given and np.size(given[name]) in (1, structure.n - 1):
-            given[name] = np.r_[np.broadcast_to(given[name], structure.n - 1), free]
-    return catalogue.LAWS[method](structure.n, **given)
-
-
-def _least_squares(
-    experiment: Experiment, structure: Structure
-) -> tuple[least_squares.Solution, dict[str, int]]:
-    experiment.check_work(structure)
-    R, used = least_squares.triangle(experiment.complete(structure, "fitting"), structure.n + 1)
-    if used <= structure.n:
-        raise ValueError(
-            f"{used} complete rows are too few for {structure.n} parameters; "
-            "lower the orders or --validate, or give a longer log"
-        )
-    return least_squares.solve(R, used), {
-        "total": experiment.total,
-        "held_back": experiment.total - experiment.fitted,
-        "used": used,
-        "dropped": experiment.fitted - structure.lag - used,
-        "missing_cells": experiment.gaps,
-    }

@@ -6,31 +6,45 @@ import textwrap
 
 import numpy as np
 
-from rlsblocks.identification.model import Model
+from rlsblocks._checks import Array
+from rlsblocks.identification.behaviour import behaviour, standard_errors
+from rlsblocks.identification.choice import NAMES
+from rlsblocks.identification.model import Fitted
 from rlsblocks.systems.structure import Structure, taps
 
+_EQUATIONS = {
+    "arx": "A(q) y = B(q) u{}",
+    "armax": "A(q) y = B(q) u{} + C(q) e",
+    "oe": "y = (B(q) u{})/A(q) + e",
+    "process": "y = (B(q) u{})/A(q) + e",
+    "bj": "y = (B(q) u{})/A(q) + C(q)/D(q) e",
+}
 
-def describe(model: Model) -> str:
-    lines = [headline(model), "", *_circumstances(model)]
-    for number, part in enumerate(model.stretches or [model], 1):
-        start, stop = part.span
-        title = [f"Stretch {number}: rows {start + 1}–{stop}"] if model.switches else []
-        lines += ["", *title, *_parameters(part), "", *_behaviour(part)]
-        if model.switches:
-            lines.append(_entry("Fit", _percent(part.fit)))
+
+def describe(model: Fitted) -> str:
+    """What an engineer wants comes first, then how far to trust it, and then how it was made."""
     held_back = model.rows["held_back"]
     scored = f"the {held_back:,} rows held back" if held_back else "the rows fitted"
-    lines += [""] * bool(model.switches)
-    lines.append(_entry("Fit", f"{_percent(model.fit)} in free run, on {scored}"))
+    way = "by one-step prediction" if model.fit_by == "prediction" else f"in {model.fit_by}"
+    lines = [headline(model), "", *([] if model.switches else _behaviour(model))]
+    lines.append(_entry("Fit", f"{_percent(model.fit)} {way}, on {scored}"))
     for warning in model.warnings:
         lines += ["", _entry("Warning", f"{warning}.")]
+    lines += ["", *_circumstances(model)]
+    for number, part in enumerate(model.stretches if model.switches else [model], 1):
+        if model.switches:
+            lines += ["", f"Stretch {number}: rows {part.span[0] + 1}–{part.span[1]}"]
+            lines += [*_behaviour(part), _entry("Fit", _percent(part.fit))]
+        lines += ["", *_parameters(part)]
     return "\n".join(lines)
 
 
-def headline(model: Model) -> str:
+def headline(model: Fitted) -> str:
     nb, nk = (",".join(map(str, part)) for part in (model.structure.nb, model.structure.nk))
-    inputs = ", ".join(map(repr, model.inputs))
-    return f"ARX model of {model.output!r} from {inputs}, orders {model.structure.na} {nb} {nk}"
+    inputs, kind = ", ".join(map(repr, model.inputs)), NAMES[model.kind]
+    orders = f"orders {model.structure.na} {nb} {nk}"
+    orders = f"order {model.structure.na} plus dead time" if model.kind == "process" else orders
+    return f"{kind[0].upper()}{kind[1:]} model of {model.output!r} from {inputs}, {orders}"
 
 
 def terms(structure: Structure) -> list[str]:
@@ -39,14 +53,15 @@ def terms(structure: Structure) -> list[str]:
     return [f"{['y', *inputs][s]}(k{f'-{lag}' if lag else ''})" for s, lag in taps(structure)]
 
 
-def _circumstances(model: Model) -> list[str]:
+def _circumstances(model: Fitted) -> list[str]:
     rows = model.rows
     settings = "".join(f", {name} = {value}" for name, value in model.settings.items())
     counts = f"{rows['used']:,} of {rows['total']:,} used"
     if rows["missing_cells"]:
         counts += f"; missing cells: {rows['missing_cells']:,}, which drop {rows['dropped']:,} rows"
+    batch = "exact least squares" if model.kind == "arx" else "least prediction errors"
     entries = {
-        "Method": "exact least squares" if model.method == "ls" else model.method + settings,
+        "Method": batch if model.method == "ls" else model.method + settings,
         "Rows": counts,
         "Period": f"{model.dt:g} s, {model.dt_source}",
         "Means": ", ".join(f"{m:.6g}" for m in model.means) + " removed"
@@ -59,7 +74,7 @@ def _circumstances(model: Model) -> list[str]:
     return [_entry(label, text) for label, text in entries.items() if text]
 
 
-def _parameters(model: Model) -> list[str]:
+def _parameters(model: Fitted) -> list[str]:
     structure, pairs = model.structure, list(zip(model.theta, model.std_error))
     inputs = ["B"] if structure.inputs == 1 else [f"B{i + 1}" for i in range(structure.inputs)]
     lines, previous = [f"{'A(q) =':8}  1"], 0
@@ -69,23 +84,43 @@ def _parameters(model: Model) -> list[str]:
         coefficient = f"{value if signal else -value:+.6g}"
         lines.append(f"{label:8} {coefficient:12} {f'q^-{lag}' if lag else '':6}{spread}".rstrip())
         previous = signal
+    errors = iter(model.noise_std_error)
+    for name, noise in (("C", model.C), ("D", model.D if model.kind == "bj" else [1.0])):
+        lines += [f"{name + '(q) =':8}  1"] if len(noise) > 1 else []
+        for lag, value in enumerate(noise[1:], 1):
+            lines.append(f"{'':8} {value:<+12.6g} {f'q^-{lag}':6} ± {next(errors, np.nan):.2g}")
     if model.offset:
         lines.append(f"{'offset =':8} {model.offset:+.6g}")
     note = "± is one standard error" if np.isfinite(model.std_error).any() else "no standard errors"
-    return [*lines, f"{'':8} in A(q) y = B(q) u{' + offset' * bool(model.offset)}; {note}"]
-
-
-def _behaviour(model: Model) -> list[str]:
-    poles = [
-        f"{z.real:.5g}" + (f" ± {z.imag:.5g}j" if z.imag else "")
-        for z in model.poles
-        if z.imag >= 0
-    ]
+    equation = _EQUATIONS[model.kind].format(" + offset" if model.offset else "")
+    poles = (f"{z.real:.5g}" + (f" ± {z.imag:.5g}j" if z.imag else "") for z in model.poles if z.imag >= 0)
     return [
+        *lines,
+        f"{'':8} in {equation}; {note}",
+        "",
         _entry("Theta", " ".join(f"{value:.6g}" for value in model.theta)),
         _entry("Poles", ", ".join(poles) or "none"),
-        _entry("Static gain", ", ".join(f"{gain:.6g}" for gain in np.ravel(model.static_gain))),
     ]
+
+
+def _behaviour(model: Fitted) -> list[str]:
+    found = behaviour(model.theta, model.structure, model.dt)
+    errors = standard_errors(model.theta, model.covariance, model.structure, model.dt)
+    second = "samples" if "for want" in model.dt_source else "s"
+
+    def listed(values: Array, spreads: Array, unit: str = "") -> list[str]:
+        shown = (f" ± {error:.2g}" if np.isfinite(error) else "" for error in spreads)
+        return [f"{value:.5g}{spread} {unit}".rstrip() for value, spread in zip(values, shown)]
+
+    rate = f"per {second.removesuffix('s') or 's'}" + f"^{found.integrators}" * (found.integrators > 1)
+    gains = ", ".join(listed(found.gains, errors.gains, rate if found.integrators else ""))
+    lines = [_entry("Integrates", gains) if found.integrators else _entry("Static gain", gains)]
+    if lags := listed(found.time_constants, errors.time_constants, second):
+        lines.append(_entry("Time constant", ", ".join(lags)))
+    frequencies = listed(found.frequencies, errors.frequencies, f"rad/{second.removesuffix('s') or 's'}")
+    for frequency, damping in zip(frequencies, listed(found.dampings, errors.dampings)):
+        lines.append(_entry("Frequency", f"{frequency}, with damping {damping}"))
+    return [*lines, _entry("Delay", ", ".join(listed(model.delay, model.delay_std_error, second)))]
 
 
 def _percent(fit: float | None) -> str:
@@ -93,4 +128,4 @@ def _percent(fit: float | None) -> str:
 
 
 def _entry(label: str, text: str) -> str:
-    return textwrap.fill(text, 96, initial_indent=f"{label + ':':13}", subsequent_indent=" " * 13)
+    return textwrap.fill(text, 96, initial_indent=f"{label + ':':15}", subsequent_indent=" " * 15)

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from rlsblocks.identification.experiment import Experiment
 from rlsblocks.identification.least_squares import triangle
+from rlsblocks.identification.record import EXACT
 from rlsblocks.systems.structure import Structure
 
 MAX_ORDER, MAX_DELAY, MAX_INPUTS = 8, 30, 10
-# Residuals this far below y are rounding, and no reason for more parameters.
-_EXACT = 1e-11
 
 
 class _Orders(NamedTuple):
@@ -26,18 +26,19 @@ class _Orders(NamedTuple):
         return f"{self.na} {','.join(map(str, self.nb))} {','.join(map(str, self.nk))}"
 
 
-def search(experiment: Experiment) -> tuple[_Orders, str]:
-    """Return the best orders, and the reason in words."""
+def search(experiment: Experiment, guesses: Sequence[int], earliest: int) -> tuple[_Orders, str]:
+    """Return the best orders, and the reason in words. Each delay is sought round its guess."""
     if experiment.u.shape[1] > MAX_INPUTS:
         raise ValueError(f"the search takes at most {MAX_INPUTS} inputs; give --orders")
-    scores = _Scores(experiment)
+    scores = _Scores(experiment, guesses, earliest)
     inputs, order, delay = experiment.u.shape[1], scores.order, scores.delay
-    best, before = _Orders(order, (order,) * inputs, (1,) * inputs), None
+    best, before = _Orders(order, (order,) * inputs, tuple(max(nk, 1) for nk in scores.first)), None
+    delays = [range(first, first + delay + 1) for first in scores.first]
     # Each input is searched in turn with the others held, until none gains.
     while best != before:
         before = best
         for i in range(inputs):
-            for na, nk in itertools.product(range(order + 1), range(delay + 1)):
+            for na, nk in itertools.product(range(order + 1), delays[i]):
                 scores.add(best._replace(na=na, nk=(*best.nk[:i], nk, *best.nk[i + 1 :])), i)
             best = min(scores.bic, key=scores.bic.__getitem__)
 
@@ -45,10 +46,10 @@ def search(experiment: Experiment) -> tuple[_Orders, str]:
     reason = (
         f"Orders {best} have the lowest BIC, which weighs the prediction error against the number "
         f"of parameters, of {len(scores.bic):,} models with na and nb up to {order} and nk up to "
-        f"{delay}. Next best is {second}, by {scores.bic[second] - scores.bic[best]:.1f}; "
+        f"{max(scores.first) + delay}. Next best is {second}, by {scores.bic[second] - scores.bic[best]:.1f}; "
         "a lead under 2 is a tie, and one over 10 is decisive."
     )
-    if order in (best.na, *best.nb) or delay in best.nk:
+    if order in (best.na, *best.nb) or any(nk == span[-1] for nk, span in zip(best.nk, delays)):
         reason += " This lies at the edge of the search, so try larger --orders too."
     if 0 in best.nk:
         reason += (
@@ -60,13 +61,15 @@ def search(experiment: Experiment) -> tuple[_Orders, str]:
 class _Scores:
     """Every candidate is scored on the same rows, from one factorisation of the largest model."""
 
-    def __init__(self, experiment: Experiment) -> None:
+    def __init__(self, experiment: Experiment, guesses: Sequence[int], earliest: int) -> None:
         inputs, usable = experiment.u.shape[1], experiment.fitted
         self.bic: dict[_Orders, float] = {}
         for share in (1, 2, 4, 8, 16):  # a short log, or one with many gaps, gets a small search
             self.order, self.delay = max(MAX_ORDER // share, 1), max(MAX_DELAY // share, 1)
+            far = [nk if nk > 0.8 * self.delay and share == 1 else 0 for nk in guesses]
+            self.first = [max(nk - 2 * self.delay // 3, earliest) for nk in far]
             # With a constant term, lest an extra pole be chosen only to cancel an offset.
-            widest = Structure(self.order, [self.order + self.delay] * inputs, 0, offset=True)
+            widest = Structure(self.order, [self.order + self.delay] * inputs, self.first, offset=True)
             experiment.check_work(widest)
             rows = experiment.complete(widest, "searching")
             self._R, self._count = triangle(rows, widest.n + 1)
@@ -77,7 +80,7 @@ class _Scores:
     def add(self, orders: _Orders, varied: int) -> None:
         """Score these orders with each nb for one input: their columns nest, so one QR serves."""
         span = self.order + self.delay
-        blocks = [self.order + i * span + nk for i, nk in enumerate(orders.nk)]
+        blocks = [self.order + i * span + nk - self.first[i] for i, nk in enumerate(orders.nk)]
         held = [*range(orders.na), -2]
         for i, (first, nb) in enumerate(zip(blocks, orders.nb)):
             held += range(first, first + nb) if i != varied else []
@@ -88,5 +91,5 @@ class _Scores:
             n = len(held) + nb
             share = np.linalg.norm(left[n:]) / (np.linalg.norm(left) or 1.0)
             candidate = orders._replace(nb=(*orders.nb[:varied], nb, *orders.nb[varied + 1 :]))
-            misfit = 2 * self._count * math.log(max(share, _EXACT))
+            misfit = 2 * self._count * math.log(max(share, EXACT))
             self.bic.setdefault(candidate, misfit + n * math.log(self._count))

@@ -2,13 +2,79 @@
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 import scipy.signal
 
 from rlsblocks._checks import Array
 from rlsblocks.identification.experiment import Experiment
+from rlsblocks.identification.record import Record, Regression, bridged, memory
 from rlsblocks.identification.recursive import Stretch
 from rlsblocks.systems.structure import Structure
+
+# A pole may lie this far outside the unit circle by rounding alone.
+MARGINAL = 1 + 1e-7
+
+
+class FreeRun(NamedTuple):
+    y: Array
+    offset: float
+
+
+def is_stable(A: Array) -> bool:
+    """An integrator counts, since its free run can be scored."""
+    return bool(max(abs(np.roots(A)), default=0.0) <= MARGINAL)
+
+
+def free_run(
+    record: Record, fitted: int, structure: Structure, theta: Array, offset: float | None = None
+) -> FreeRun:
+    """From the first states, and unless it is given the offset, that suit the first `fitted` rows.
+
+    A run that starts after those rows has its state fitted to its own. Rows that answer inputs from
+    before a run are as measured, unless the plant was at rest.
+    """
+    A, B, _ = structure.polynomials(theta)
+    numerators = [[(terms[delay:], delay)] for terms, delay in zip(B, structure.nk)]
+    driven = sum(record.responses(A, i, own)[0] for i, own in enumerate(numerators))
+    at_origin, columns = record.origin @ [terms.sum() for terms in B], record.levels(A, False)
+    if offset is not None and record.offset:
+        driven = driven + (offset + at_origin) * columns.pop(0)
+    rows = record.known & (np.arange(record.size) < fitted)
+    for run in record.runs:
+        rows[run] |= record.known[run] & (run.start >= fitted)
+    matrix, answered = np.reshape(columns, (len(columns), record.size)), record.after(structure)
+    values = Regression(matrix * (rows & answered), (record.y - driven) * (rows & answered)).values
+    y = np.where(record.known & ~answered, record.y, driven + values @ matrix)
+    if offset is not None or not record.offset:
+        return FreeRun(y, offset or 0.0)
+    if record.may_rest:
+        level, errors = np.mean((record.y - driven)[rows]), record.y - y
+        samples = rows.sum() / memory(errors[rows & answered])
+        gain = record.log_loss(record.y - driven - level, rows) - record.log_loss(errors, rows & answered)
+        if samples * (gain - np.mean(~answered[rows])) <= structure.na * math.log(samples):
+            return FreeRun(driven + level, float(A.sum() * level - at_origin))
+    return FreeRun(y, float(values[0] - at_origin))
+
+
+def predicted(
+    record: Record, structure: Structure, theta: Array, offset: float, C: Array, D: Array
+) -> Array:
+    """One step ahead, for y = (B·u + offset)/A + C/D·e. NaN where too little has gone before."""
+    A, B, _ = structure.polynomials(theta)
+    numerators = [[(terms[delay:], delay)] for terms, delay in zip(B, structure.nk)]
+    if np.array_equal(A, D):  # the equation's error, which an unstable A leaves finite
+        pushed = sum(record.responses(np.ones(1), i, own)[0] for i, own in enumerate(numerators))
+        pushed += offset + record.origin @ [terms.sum() for terms in B]
+        misses, D = np.convolve(record.y, A)[: record.size] - pushed, np.ones(1)
+        rows = record.spans(structure.lag)
+    else:
+        misses = record.y - free_run(record, record.size, structure, theta, offset).y
+        rows = record.spans(D.size - 1)
+    errors = record.whitened(misses[None], C, D, rows if D.size == 1 else record.known)[0]
+    return np.where(rows, record.y - errors, np.nan)
 
 
 def simulate(
@@ -17,10 +83,10 @@ def simulate(
     """Each stretch's model runs over its own rows. Together they must cover the log."""
     lag, total, first = structure.lag, experiment.total, 0 if from_rest else structure.lag
     # Both are padded in front, so that row k of the log is at lag + k.
-    inputs = [np.r_[np.zeros(lag), _bridged(u)] for u in experiment.u.T]
+    inputs = [np.r_[np.zeros(lag), bridged(u)] for u in experiment.u.T]
     y = np.zeros(lag + total)
     if first:
-        y[lag : lag + first] = _bridged(experiment.y)[:first]
+        y[lag : lag + first] = bridged(experiment.y)[:first]
     for stretch in stretches:
         start, stop = max(stretch.start, first), stretch.stop
         A, B, _ = structure.polynomials(stretch.theta)
@@ -51,9 +117,3 @@ def fit_percent(measured: Array, simulated: Array) -> float | None:
     return float(fit) if np.isfinite(fit) else None
 
 
-def _bridged(signal: Array) -> Array:
-    """A simulation cannot pause, so it crosses a gap in an input on a straight line."""
-    known = np.isfinite(signal)
-    if known.all():
-        return signal
-    return np.interp(np.arange(signal.size), np.flatnonzero(known), signal[known])

@@ -6,12 +6,13 @@ import json
 import math
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from rlsblocks import _checks as check
-from rlsblocks.identification.model import Model
+from rlsblocks.identification.choice import NAMES
+from rlsblocks.identification.model import Fitted
 from rlsblocks.logs.decoding import unicode_text
 from rlsblocks.logs.reading import read_bytes
 from rlsblocks.systems.structure import Structure
@@ -23,9 +24,12 @@ _SHARED = {
     "dt_source": str, "inputs": list, "output": str, "means": list, "method": str,
     "settings": dict, "rows": dict, "search": str | None,
 }  # fmt: skip
+# These may be absent, since format 1 began without them.
+_ARRAYS = ("C", "D", "noise_std_error", "covariance", "delay", "delay_std_error")
+_Kind = TypeVar("_Kind", bound=Fitted)
 
 
-def dumps(model: Model) -> str:
+def dumps(model: Fitted) -> str:
     structure = model.structure
     nb, nk = (part[0] if len(part) == 1 else part for part in (structure.nb, structure.nk))
     fields = {
@@ -41,18 +45,21 @@ def dumps(model: Model) -> str:
     return "{\n" + ",\n".join(lines) + "\n}"
 
 
-def loads(source: str | os.PathLike[str]) -> Model:
+def loads(source: str | os.PathLike[str], kind: type[_Kind]) -> _Kind:
     if isinstance(source, str) and (source.lstrip("\ufeff \t\r\n")[:1] in "{[" or "\n" in source):
         text = source.lstrip("\ufeff")
     else:
         text = unicode_text(read_bytes(Path(source), _MAX_BYTES))
     try:
         fields = json.loads(text)
+        if isinstance(fields, list):
+            raise ValueError("it is a list, as for several outputs; give one entry of it")
         if check.whole("format_version", fields["format_version"], 1, 10**9) > VERSION:
             raise ValueError(
                 f"it has format {fields['format_version']}; upgrade rlsblocks to read it"
             )
-        return _model(fields, fields, [_model(part, fields, []) for part in fields["stretches"]])
+        stretches = [kind(**_fields(part, fields), stretches=[]) for part in fields["stretches"]]
+        return kind(**_fields(fields, fields), stretches=stretches)
     except KeyError as error:
         cause = f"it has no {error}; give the whole output of identify --json"
     except (ValueError, TypeError, RecursionError) as error:
@@ -60,19 +67,30 @@ def loads(source: str | os.PathLike[str]) -> Model:
     raise ValueError(f"cannot read the model: {cause}")
 
 
-def _own(model: Model) -> dict[str, Any]:
+def _own(model: Fitted) -> dict[str, Any]:
     names = ["theta", "std_error", "A", "B", "offset", "poles", "static_gain", "fit", "span"]
-    return {name: getattr(model, name) for name in [*names, "warnings"]}
+    names += ["warnings", "fit_by", *_ARRAYS, "time_constants", "frequencies", "dampings"]
+    return {"model": model.kind} | {name: getattr(model, name) for name in names}
 
 
-def _model(own: dict[str, Any], shared: dict[str, Any], stretches: list[Model]) -> Model:
+def _fields(own: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
     structure = Structure(*(shared["orders"][name] for name in ("na", "nb", "nk")))
     structure.polynomials(own["theta"])  # refuses a θ that does not match the orders
     for name, kind in _SHARED.items():
         if not isinstance(shared[name], kind):
             raise ValueError(f"{name} has the wrong type")
     start, stop = own["span"]
-    return Model(
+    later = {name: np.array(own[name], float) for name in _ARRAYS if own.get(name) is not None}
+    shapes = {"covariance": (structure.n,) * 2, "delay": (structure.inputs,)}
+    shapes["delay_std_error"] = shapes["delay"]
+    for name, value in later.items():
+        monic = name not in "CD" or (value.size and value.flat[0] == 1)
+        if value.shape != shapes.get(name, (value.size,)) or not monic:
+            raise ValueError(f"{name} has the wrong shape")
+    return dict(
+        kind=check.one_of("model", own.get("model", "arx"), NAMES),
+        fit_by=str(own.get("fit_by", "free run")),
+        **later,
         theta=np.array(own["theta"], float),
         std_error=np.array(own["std_error"], float).reshape(structure.n),
         structure=structure,
@@ -81,7 +99,6 @@ def _model(own: dict[str, Any], shared: dict[str, Any], stretches: list[Model]) 
         fit=None if own["fit"] is None else check.real("fit", own["fit"]),
         warnings=list(own["warnings"]),
         span=(start, stop),
-        stretches=stretches,
         **{name: shared[name] for name in _SHARED},
     )
 

@@ -7,23 +7,36 @@ from collections.abc import Iterator
 import numpy as np
 
 from rlsblocks._checks import Array
+from rlsblocks.identification import fitting
+from rlsblocks.identification.behaviour import behaviour, standard_errors
 from rlsblocks.identification.experiment import Experiment
 from rlsblocks.identification.least_squares import Solution
-from rlsblocks.identification.model import Model
+from rlsblocks.identification.model import Fitted
+from rlsblocks.identification.record import Record
+from rlsblocks.identification.simulation import free_run, is_stable
 from rlsblocks.systems.structure import Structure
 
 POOR_FIT = 50.0
 # The weakest direction of the lagged inputs, in power, beside the strongest.
 _POOR_INPUT = 1e-4
 _MOST_EXTRA_LAGS = 10
+# A gain or a time constant is spoilt, or is uncertain, by this share.
+_SPOILT, _UNCERTAIN = 0.05, 0.25
+# Output error is tried on so many rows. It must cut the error to this share to tell against ARX.
+TRIAL_ROWS, _FAR_BETTER = 10_000, 0.6
+_CURE = "Excite the plant with steps, a binary sequence or more frequencies"
+FEEDBACK = (
+    "the log shows feedback and no excitation: {!r} follows from the output alone, as a "
+    "controller's would. Then no method can tell the plant from the controller's inverse, so do "
+    "not use this model. Log again while you move the set-point, or add a signal to the input"
+)
 
 
-def of_model(model: Model) -> Iterator[str]:
-    radius = max(np.abs(model.poles), default=0.0)
-    if radius >= 1:
+def of_model(model: Fitted) -> Iterator[str]:
+    if not is_stable(model.A):
         yield (
-            f"the model is unstable: a pole has the magnitude {radius:.4g}, so its free run grows "
-            "without bound. If the plant is stable, try other orders or a longer log"
+            f"the model is unstable: a pole has the magnitude {abs(model.poles[0]):.4g}, so its free "
+            "run grows without bound. If the plant is stable, try other orders or a longer log"
         )
     if model.fit is None:
         yield "there is no fit: the free run overflowed, or the rows scored never change"
@@ -34,20 +47,72 @@ def of_model(model: Model) -> Iterator[str]:
         )
 
 
+def of_gain(model: Fitted) -> Iterator[str]:
+    known = model.theta, model.structure, model.dt
+    gains = behaviour(*known).gains
+    errors = standard_errors(model.theta, model.covariance, *known[1:]).gains
+    if (errors > _UNCERTAIN * abs(gains)).all():
+        yield (
+            f"the log leaves the gain uncertain, at {gains[0]:.3g} ± {errors[0]:.2g}. For the slow "
+            "response, hold the input steady for longer"
+        )
+
+
+def of_means(structure: Structure, centred: Solution, with_offset: Solution) -> Iterator[str]:
+    significant = abs(with_offset.theta[-1]) > 4 * with_offset.std_error[-1]
+    if significant and _differ(structure, centred.theta, with_offset.theta[:-1]):
+        yield (
+            "removing the means spoils θ, as it does for a step test, an integrator or a log that "
+            "starts far from where it ends. Give --means fit, or drop --orders"
+        )
+
+
+def of_sensor_noise(
+    experiment: Experiment, structure: Structure, theta: Array, offset: bool
+) -> Iterator[str]:
+    if not 0 < structure.na <= _MOST_EXTRA_LAGS or structure.n > 3 * _MOST_EXTRA_LAGS:
+        return
+    record = Record(experiment, min(experiment.fitted, TRIAL_ROWS), offset)
+    if record.known.sum() < 10 * structure.n or not record.floor > 0:
+        return
+    rival = fitting.output_error(record, structure, [structure.polynomials(theta)[0]])
+    run = free_run(record, record.size, structure, theta).y
+    share = np.exp(0.5 * (rival.loss - record.log_loss(record.y - run, record.known)))
+    if share < _FAR_BETTER and _differ(structure, theta, rival.theta):
+        yield (
+            "sensor noise, or too low an order, biases θ: an output-error model of these orders "
+            f"runs free with {share:.0%} of this one's error. Give --model oe"
+        )
+
+
+def _differ(structure: Structure, first: Array, second: Array) -> bool:
+    """Whether two θ disagree on the gain or on the speed of any pole."""
+    features = []
+    for theta in (first, second):
+        A, B, _ = structure.polynomials(theta)
+        speeds = np.sort(abs(1 - np.roots(A)))
+        features.append(np.r_[speeds, 1 - abs(np.roots(A)).max(initial=0), [b.sum() for b in B]])
+    return bool((abs(features[0] - features[1]) > _SPOILT * abs(features[1]) + 1e-9).any())
+
+
+def of_richness(experiment: Experiment, structure: Structure) -> Iterator[str]:
+    if not _is_rich(experiment, structure):
+        yield (
+            "the input was too poor to determine the parameters: it has too few frequencies for "
+            f"these orders, so the model may hold for this input alone. {_CURE}"
+        )
+
+
 def of_input(
     experiment: Experiment, structure: Structure, exact: Solution, one_plant: bool
 ) -> Iterator[str]:
-    cure = "Excite the plant with steps, a binary sequence or more frequencies"
     if exact.rank < structure.n:
         yield (
             f"the input was too poor to determine the parameters: the data fix only {exact.rank} "
-            f"of {structure.n}, and other values would fit as well. {cure}, or lower the orders"
+            f"of {structure.n}, and other values would fit as well. {_CURE}, or lower the orders"
         )
-    elif not _is_rich(experiment, structure):
-        yield (
-            "the input was too poor to determine the parameters: it has too few frequencies for "
-            f"these orders, so the model may hold for this input alone. {cure}"
-        )
+    elif poor := list(of_richness(experiment, structure)):
+        yield from poor
     elif one_plant:  # the gains of several may cancel in one fit
         own = slice(structure.na, structure.na + sum(structure.nb))
         if (abs(exact.theta[own]) < 2 * exact.std_error[own]).all():
@@ -65,6 +130,8 @@ def _is_rich(experiment: Experiment, structure: Structure) -> bool:
     """
     lags = [nb + min(structure.na, _MOST_EXTRA_LAGS) for nb in structure.nb]
     inputs, spacing = experiment.u[: experiment.fitted].T, 1
+    if len(inputs) == 1 and 0 < np.count_nonzero(np.diff(inputs[0])) <= 2:
+        return True  # a step holds every frequency, however early it comes
     while _evenness(inputs, lags, spacing) < _POOR_INPUT:
         spacing = 3 * spacing + 1
         if 3 * spacing * max(lags) > experiment.fitted:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from rlsblocks.logs.cells import Kind, kind_of, proven_mark
 from rlsblocks.logs.log import check_size
+from rlsblocks.logs.units import stated_period
 
 HEAD = 1000
 # So many rows of numbers above a header are a logger's settings, and not yet samples.
@@ -41,6 +42,7 @@ class Layout:
     units: list[str] = dataclasses.field(default_factory=list)
     headings: list[list[str]] = dataclasses.field(default_factory=list)  # all that may be names
     notes: list[str] = dataclasses.field(default_factory=list)
+    period: float | None = None  # as the lines above the samples state it
 
     @property
     def needed(self) -> int:
@@ -75,7 +77,9 @@ def find_layout(head: list[Row], delimiter: str | None, missing: Collection[str]
     live = [row for row in head if not layout.is_remark(row.cells)]
     first = _first_sample(live, layout)
     layout.start = live[first].line
-    _name_columns(layout, [row for row in head if row.line < layout.start], live[first:])
+    above = [row for row in head if row.line < layout.start]
+    _name_columns(layout, above, live[first:])
+    layout.period = stated_period([(delimiter or ",").join(row.cells) for row in above])
     return layout
 
 
@@ -140,6 +144,8 @@ def _name_columns(layout: Layout, above: list[Row], samples: list[Row]) -> None:
         _explain_no_header(layout, above, samples)
         return
     plain = [row for row in worded if not _is_units(row.cells)]
+    if worded and not plain:  # channels may be named by numbers, above their units
+        plain = [row for row in fitting if row.line == worded[0].line - 1 and _may_be_names(row)]
     header = plain[-1] if plain else worded[0] if worded else fitting[-1]
     if (header is not fitting[-1] and not _is_units(fitting[-1].cells)) or not worded:
         layout.notes.append(f"line {fitting[-1].line} is part text, so it was not read as a sample")
@@ -147,8 +153,13 @@ def _name_columns(layout: Layout, above: list[Row], samples: list[Row]) -> None:
     layout.units = next((row.cells for row in above if row.line > header.line), [])
 
 
+def _may_be_names(row: Row) -> bool:
+    return all(re.fullmatch(r"\d{1,2}|\D.*", cell) for cell in row.cells)
+
+
 def _as_names(cells: list[str], layout: Layout, samples: list[Row]) -> list[str]:
     names = [cell.strip().strip("'\"") for cell in cells]
+    names[0] = names[0].removeprefix("~") or names[0]  # as Basytec's cyclers mark a header
     if layout.delimiter == SPACES:
         names = _rejoined(names, layout)
     elif marker := _COMMENT.match(names[0]):

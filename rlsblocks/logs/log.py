@@ -27,6 +27,11 @@ class Column:
     aliases: Sequence[str] = ()
     unit: str = ""
     dates: Any = None  # the cells as text, if they are dates or times of day
+    group: str = ""  # the struct or topic that it lies in, and whose clock it shares
+    matrix: str = ""  # the matrix that it is a part of
+    period: float | None = None  # as the file states it
+    period_is_rounded: bool = False  # as in a text header, so that a time column knows better
+    start: float = 0.0
 
     @functools.cached_property
     def values(self) -> Array:
@@ -46,12 +51,15 @@ class Log:
         The columns' names; "column 1" and so on where the file has none.
     notes : list of str
         Whatever the reader skipped or had to assume.
+    from_file : bool
+        Whether it was read from a file.
     """
 
     def __init__(self, columns: list[Column], notes: list[str] | None = None) -> None:
         for number, column in enumerate(columns, 1):
             column.name = printable(column.name) or f"column {number}"
         self._columns, self.notes = columns, [] if notes is None else notes
+        self.from_file = False
 
     @property
     def names(self) -> list[str]:
@@ -151,9 +159,23 @@ def ready(name: str, values: Any, **details: Any) -> Column:
     return Column(name, lambda: np.asarray(values, float), **details)
 
 
+class TooLarge(ValueError):
+    """A log that is past a limit."""
+
+
+def too_large(cause: str) -> TooLarge:
+    return TooLarge(f"{cause}; save the part that you need")
+
+
 def check_size(rows: int, columns: int) -> None:
     if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
-        raise ValueError(
-            f"the log has {rows:,} rows of {columns:,} columns, and the limit is {MAX_COLUMNS:,} "
-            f"columns and {MAX_CELLS:,} cells; save the part that you need"
+        size = f"{rows:,} rows of {columns:,} columns"
+        size = f"at least {rows:,} cells" if columns == 1 else size
+        raise too_large(
+            f"the log has {size}, and the limit is {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells"
         )
+
+
+def check_unpacked(size: int) -> None:
+    if size > MAX_BYTES:
+        raise too_large(f"the file unpacks to over the limit of {MAX_BYTES >> 20:,} MB")

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import functools
+import importlib
 import os
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,15 @@ from rlsblocks.reports.progress import silent
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DECIMALS = {".": ".", ",": ",", "point": ".", "comma": ","}
+# How each binary format starts, with its module and reader.
+_BINARY = {
+    b"PK\x03\x04": ("arrays", "read_npz"),
+    b"\x93NUMPY": ("arrays", "read_npy"),
+    b"MATLAB 7.3": ("hdf5", "read_hdf5"),
+    b"\x89HDF\r\n": ("hdf5", "read_hdf5"),
+    b"ULog\x01\x12\x35": ("ulog", "read_ulog"),
+    b"TDSm": ("tdms", "read_tdms"),
+}
 
 
 def read_log(
@@ -34,7 +45,7 @@ def read_log(
     pad: bool = False,
     progress: Callable[[str, float], None] | None = None,
 ) -> Log:
-    """Read a text table, an .xlsx workbook or a MATLAB file. The settings are seldom needed.
+    """Read a text, .xlsx, .mat, .npy, .npz, .ulg or .tdms file. The settings are seldom needed.
 
     What is ambiguous or unreadable raises a ValueError that names the setting to give.
 
@@ -77,9 +88,11 @@ def read_log(
     )
     file = Path(path)
     try:
-        return _by_content(file, read_bytes(file, MAX_BYTES), settings)
+        log = _by_content(file, read_bytes(file, MAX_BYTES), settings)
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from None
+    log.from_file = True
+    return log
 
 
 def read_bytes(file: Path, limit: int) -> bytes:
@@ -120,16 +133,18 @@ def _signal(name: str, values: Any) -> Array:
 
 
 def _by_content(file: Path, data: bytes, settings: Settings) -> Log:
-    # These two readers are slow to import, so they wait until they are needed.
-    if data.startswith(b"PK\x03\x04"):
-        from rlsblocks.logs.workbook import read_workbook
-
-        return read_workbook(data, settings)
     marked = data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI")
+    if data.startswith(b"PK\x03\x04") and not re.match(rb"(?s).{30}[^\x00]{1,250}?\.npy", data):
+        return _reader("workbook", "read_workbook")(data, settings)
+    for start, (module, name) in _BINARY.items():
+        if data.startswith(start):
+            return _reader(module, name)(data)
     if marked or (file.suffix.lower() == ".mat" and b"\x00" in data[:200]):
-        from rlsblocks.logs.matlab import read_matlab
-
-        return read_matlab(data)
+        return _reader("matlab", "read_matlab")(data)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("an .xls or a locked workbook is not read; save it as plain .xlsx or CSV")
     return read_text(file, data, settings)
+
+
+def _reader(module: str, name: str) -> Callable[..., Log]:
+    return getattr(importlib.import_module(f"rlsblocks.logs.formats.{module}"), name)

@@ -14,7 +14,7 @@ from rlsblocks._checks import Array
 from rlsblocks.logs import cells as cell_reader
 from rlsblocks.logs.cells import BadCell, Kind, kind_of
 from rlsblocks.logs.layout import HEAD, Layout, Row
-from rlsblocks.logs.log import Column, Log, check_size, printable
+from rlsblocks.logs.log import Column, Log, check_size, columns_of, printable
 
 _TEXT = np.dtypes.StringDType()
 _BATCH = 200  # rows that die young spare the garbage collector, which would double the time
@@ -70,7 +70,7 @@ def gather(rows: Iterable[Row], total: int, layout: Layout, settings: Settings) 
     log = labelled(layout, read)
     for j, kind in enumerate(layout.kinds):
         if kind is Kind.DATE:
-            log._columns[j].dates = cells(j)
+            columns_of(log)[j].dates = cells(j)
     return log
 
 
@@ -87,6 +87,8 @@ def labelled(layout: Layout, read: Callable[[int], Array]) -> Log:
             numeric=layout.kinds[j : j + 1] == [Kind.NUMBER],
             aliases=[entry(cells, j) for cells in layout.headings],
             unit=entry(layout.units, j),
+            period=layout.period,
+            period_is_rounded=True,
         )
         for j in range(layout.width)
     ]

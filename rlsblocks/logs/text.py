@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import dataclasses
 import itertools
 import re
 from collections.abc import Iterable, Iterator
@@ -14,7 +15,8 @@ from rlsblocks._checks import Array
 from rlsblocks.logs.cells import MISSING, Kind, kind_of
 from rlsblocks.logs.decoding import GUESS, decode, other_spellings
 from rlsblocks.logs.layout import HEAD, SPACES, Layout, Row, find_layout
-from rlsblocks.logs.log import Log, check_size
+from rlsblocks.logs.layouts import as_plain
+from rlsblocks.logs.log import Log, check_size, columns_of, printable
 from rlsblocks.logs.table import Settings, gather, head_of, labelled
 
 _LONGEST_LINE = 100_000
@@ -25,6 +27,24 @@ def read_text(path: Path, data: bytes, settings: Settings) -> Log:
     text, encoding = decode(data, settings.encoding)
     if not text or text.isspace():
         raise ValueError("the file is empty")
+    plain = None if settings.delimiter or settings.skip else as_plain(text)
+    if plain is None:
+        return _read_table(path, text, encoding, settings, b"\r\r" not in data[:_BLOCK])
+    marks = {"delimiter": plain.delimiter, "decimal": settings.decimal or plain.decimal}
+    text, settings = "\n".join(plain.lines), dataclasses.replace(settings, **marks)
+    log = _read_table(path, text, encoding, settings, False)
+    for column, name in zip(columns_of(log), plain.names):
+        column.name = printable(name) or column.name
+    for column, group in zip(columns_of(log), plain.groups):
+        column.group = group
+    for column in columns_of(log):
+        column.period, column.start, column.period_is_rounded = plain.period, plain.start, True
+    log.notes += plain.notes
+    return log
+
+
+def _read_table(path: Path, text: str, encoding: str, settings: Settings, as_saved: bool) -> Log:
+    """`as_saved` is whether numpy would find the same lines in the file."""
     filled = (line for line in _lines(text, settings.skip) if line.strip())
     sample = list(itertools.islice(filled, HEAD))
     sample = sample[len(sample) // 2 :][-100:]
@@ -42,7 +62,7 @@ def read_text(path: Path, data: bytes, settings: Settings) -> Log:
 
     layout, total = find_layout(head_of(rows()), delimiter, settings.missing), text.count("\n") + 1
     check_size(total, layout.width)
-    clean = _clean_table(path, encoding, layout, settings) if b"\r\r" not in data[:_BLOCK] else None
+    clean = _clean_table(path, encoding, layout, settings) if as_saved else None
     if clean is None:
         log = gather(rows(), total, layout, settings)
     else:
@@ -69,7 +89,7 @@ def _clean_table(path: Path, encoding: str, layout: Layout, settings: Settings) 
 
 
 def _allow_other_code_pages(log: Log, layout: Layout) -> None:
-    for column, name in zip(log._columns, layout.names):
+    for column, name in zip(columns_of(log), layout.names):
         column.aliases = [*column.aliases, *other_spellings(name)]
     if not "".join(layout.names).isascii():
         log.notes.append("the names are not in UTF-8; if they look wrong, give --encoding")

@@ -1,158 +1,99 @@
-"""A log's sampling period, from its time column."""
+"""A sampling period, from a column of times."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Collection, Iterator
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from rlsblocks._checks import Array
 from rlsblocks.logs.dates import readings
-from rlsblocks.logs.log import Column, Log, without_unit
+from rlsblocks.logs.log import Column
+from rlsblocks.logs.units import seconds_in, words
 
-_UNEVEN = 0.05
-_SECONDS = {
-    "s|secs?|seconds?": 1.0,
-    "ms|msecs?|millis|milliseconds?": 1e-3,
-    "[uµμ]s|micros|microseconds?": 1e-6,
-    "ns|nanoseconds?": 1e-9,
-    "mins?|minutes?": 60.0,
-    "h|hrs?|hours?": 3600.0,
-    "d|days?": 86400.0,
-}
-_TIME = re.compile(
-    r"(?:(?:elapsed|sample|sim|rel|relative|unix)[ _.]?)?"
-    r"(?:t|tout|times?|time[ _]?stamps?|elapsed|seconds|secs?|millis|micros|zeit|temps|tiempo"
-    rf"|tempo|tijd|tid|czas|время|時間|时间)(?:[ _/]+(?:in )?(?:{'|'.join(_SECONDS)}))?"
-)
-_PERIOD = re.compile(r"ts|dt|sampl(?:e|ing)[ _]?(?:time|period)")
+UNEVEN = 0.05
+# Seconds since 1970, from 2000 to 2100.
+_EPOCH = 9.4e8, 4.2e9
+# Days since 1900, from 1990 to 2060.
+_SERIAL_DATES = 32_874, 58_440
+# Whole stamps this far apart are as likely to count ms as seconds. PX4's, in µs, are further.
+_COARSE, _PX4 = 10, 500
 
 
 class Timing(NamedTuple):
     dt: float | None
     source: str
-    warnings: list[str]
+    warnings: list[str]  # doubts of the period
+    times: Array | None = None  # of each row, in seconds
+    start: float = 0.0  # the time of the first row, where there are no `times`
+    uneven: str = ""  # a warning that resampling would end
+    assumed: bool = False  # whether nothing but its even rise shows that the column is time
 
 
-def find_timing(log: Log, key: str | int | None, taken: Collection[Column]) -> Timing:
-    """The period by the column `key`, or by one that shows time and is not among those `taken`."""
-    if key is not None:
-        column = log._find(key)
-        timing = _timing(column)
-        if timing.dt is None:
-            raise ValueError(timing.warnings[0])
-        return timing
-    failures = []
-    for column in _candidates([column for column in log._columns if column not in taken]):
-        try:
-            timing = _timing(column)
-        except ValueError as error:  # a spoilt time column need not stop the fit
-            timing = Timing(None, "", [f"{error}; the period could not be read, so give --dt"])
-        if timing.dt is not None:
-            return timing
-        failures += timing.warnings
-    return Timing(None, "", failures[:1])
-
-
-def _candidates(columns: list[Column]) -> Iterator[Column]:
-    for column in columns:
-        name = _bare_name(column)
-        if column.dates is not None or not _TIME.fullmatch(name):
-            continue
-        if name != "t" or column.name[0] != "T" or _is_even(column):  # T may be a temperature
-            yield column
-    # A time of day beside a date is the finer of the two.
-    yield from sorted(
-        (c for c in columns if c.dates is not None), key=lambda c: ":" not in c.dates[0]
-    )
-    for column in columns:
-        if _PERIOD.fullmatch(_bare_name(column)):
-            if _constant(column):
-                yield column
-        elif column.name == "column 1" and column.dates is None and _is_even(column):
-            yield column
-
-
-def _bare_name(column: Column) -> str:
-    """In lower case, without its unit or the struct that it lies in."""
-    return without_unit(column.name).rpartition(".")[2].casefold()
-
-
-def _values(column: Column) -> Array:
-    try:
-        return column.values[np.isfinite(column.values)]
-    except ValueError:
-        return np.zeros(0)
-
-
-def _is_even(column: Column) -> bool:
-    steps = np.diff(_values(column))
-    middle = np.median(steps) if steps.size > 2 else 0.0
-    return bool(middle > 0 and np.mean(abs(steps - middle) < _UNEVEN * middle) > 0.9)
-
-
-def _constant(column: Column) -> bool:
-    values = _values(column)
-    return values.size > 0 and values.min() == values.max() > 0
-
-
-def _timing(column: Column) -> Timing:
-    source = f"from {column.name!r}"
+def timing_of(column: Column, unit: str | None) -> Timing:
     if column.dates is None:
-        unit = _unit(column)
-        if _PERIOD.search(column.name.casefold()) and _constant(column):
-            return Timing(float(_values(column)[0]) * unit, source, [])
-        timing = _from_times(column.values * unit, column, source)
-        if timing.dt and timing.dt < 1 and "(" not in column.name and _like_serial_dates(column):
-            timing.warnings.append(
-                f"{column.name!r} was read as seconds; if it holds a spreadsheet's dates, in days, "
-                f"give --dt {86400 * timing.dt:.4g}"
-            )
-        return timing
-    options = [_from_times(times, column, source) for times in readings(column.dates.tolist())]
-    even = [option for option in options if not option.warnings] or options
+        size = seconds_in(unit or "") or seconds_in(column.name) or seconds_in(column.unit)
+        size, doubts = (size, []) if size else _unit_by_size(column)
+        timing = _from_times(column.values * size, column)
+        return timing if timing.dt is None else timing._replace(warnings=doubts)
+    options = [_from_times(times, column) for times in readings(column.dates.tolist())]
+    even = [option for option in options if not (option.warnings or option.uneven)] or options
     if len({option.dt for option in even}) == 1:
         return even[0]
     return Timing(None, "", [f"the dates in {column.name!r} are unclear, so give --dt"])
 
 
-def _like_serial_dates(column: Column) -> bool:
-    """Whether it starts from 1990 to 2060, counted in days from 1900."""
-    return bool(32_874 < column.values[0] < 58_440)
+def _unit_by_size(column: Column) -> tuple[float, list[str]]:
+    """Seconds for each unit of a column that states none, and a warning if that is a guess."""
+    stamps = column.values[np.isfinite(column.values)][:10_000]
+    if stamps.size < 2:
+        return 1.0, []
+    step, whole = float(np.median(np.diff(stamps))), bool((stamps % 1 == 0).all())
+    epoch = [size for size in (1.0, 1e-3, 1e-6, 1e-9) if _EPOCH[0] < stamps[0] * size < _EPOCH[1]]
+    cure = "if that is wrong, give --time-unit, such as ms"
+    if whole and step >= _PX4 and words(column.name)[:1] == ["timestamp"]:
+        # After 16 minutes PX4's stamps look like seconds since 1970, but are no whole minutes.
+        if not epoch or (epoch == [1.0] and step % 60):
+            return 1e-6, [f"{column.name!r} was read as microseconds, as PX4 writes it; {cure}"]
+    if epoch:
+        return epoch[0], []
+    if whole and step >= _COARSE:
+        return 1.0, [f"{column.name!r} states no unit, and was read as seconds; {cure}"]
+    if 0 < step < 1 and _SERIAL_DATES[0] < stamps[0] < _SERIAL_DATES[1]:
+        return 1.0, [
+            f"{column.name!r} was read as seconds; if it holds a spreadsheet's dates, in days, "
+            f"give --dt {86400 * step:.4g}"
+        ]
+    return 1.0, []
 
 
-def _from_times(times: Array, column: Column, source: str) -> Timing:
+def _from_times(times: Array, column: Column) -> Timing:
     steps = np.diff(times)
     known = steps[np.isfinite(steps)]
     if known.size and known.max() <= 0 > known.min():
-        return Timing(
-            None, "", [f"time runs backwards in {column.name!r}; put the oldest row first"]
-        )
+        cause = f"time runs backwards in {column.name!r}; put the oldest row first"
+        return Timing(None, "", [cause])
     if not known.size or np.mean(known < 0) > 0.25 or not known.max() > 0:
         return Timing(None, "", [f"{column.name!r} does not rise as time would, so give --dt"])
     low, high = known.min(), known.max()
-    middle = high if high - low < _UNEVEN * high else np.quantile(known, 0.5, method="lower")
+    middle = high if high - low < UNEVEN * high else np.quantile(known, 0.5, method="lower")
     # Stamps that are coarser than the sampling repeat, and then only their mean step tells.
-    usual = known[abs(known - middle) <= 0.5 * middle] if middle > 0 else known[known >= 0]
-    dt = float(f"{usual.mean():.9g}")
-    if max(high - dt, dt - low) <= _UNEVEN * dt:
-        return Timing(dt, source, [])
-    odd = np.flatnonzero(abs(steps - dt) > _UNEVEN * dt)
-    warning = (
-        f"the sampling is uneven: {odd.size:,} of the steps in {column.name!r} differ from "
+    usual = known[abs(known - middle) < 0.99 * middle] if middle > 0 else known[known >= 0]
+    if usual.size < 0.75 * known.size and low >= 0:
+        usual = known[known < 10 * np.quantile(known, 0.9)] if middle > 0 else usual
+    # A large stamp leaves few digits for the step.
+    blur = 4 * np.spacing(np.nanmax(abs(times))) / usual.sum()
+    dt = float(f"{usual.mean():.{int(np.clip(-math.log10(blur), 2, 9))}g}")
+    timing = Timing(dt, f"from {column.name!r}", [], times)
+    if max(high - dt, dt - low) <= UNEVEN * dt:
+        return timing
+    odd = np.flatnonzero(abs(steps - dt) > UNEVEN * dt)
+    late = steps[odd] - dt
+    if odd.size <= max(2, steps.size // 500) and abs(late).max() < dt > 2 * abs(late.sum()):
+        return timing  # a late sample or two, and none lost
+    return timing._replace(
+        uneven=f"the sampling is uneven: {odd.size:,} of the steps in {column.name!r} differ from "
         f"{dt:g} s, first after row {odd[0] + 1}, and they range from {low:g} to {high:g} s. "
-        "The model takes them as equal; resample the log, or add rows of NaN for lost samples"
+        "The model takes them as equal; give --resample to put the log on an even grid"
     )
-    return Timing(dt, source, [warning])
-
-
-def _unit(column: Column) -> float:
-    """Seconds for each unit of a column, by the end of its name or by the row of units."""
-    for text in (column.name, column.unit):
-        last = (re.findall(r"[^\W_]+", text.lower()) or [""])[-1]
-        for pattern, seconds in _SECONDS.items():
-            if re.fullmatch(pattern, last):
-                return seconds
-    return 1.0

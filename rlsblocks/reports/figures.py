@@ -61,11 +61,12 @@ def show_windows() -> None:
     plt.show()
 
 
-def logarithmic(axes: Any) -> None:
-    """A logarithmic y axis, labelled without the markup that `drawing` turns off."""
-    axes.set_yscale("log")
-    axes.yaxis.set_major_formatter(lambda value, _: power_of_ten(value))
-    axes.yaxis.set_minor_formatter(lambda value, _: "")
+def logarithmic(axes: Any, which: str = "y") -> None:
+    """A logarithmic axis, labelled without the markup that `drawing` turns off."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = getattr(axes, f"{which}axis")
+    axis.set_major_formatter(lambda value, _: power_of_ten(value))
+    axis.set_minor_formatter(lambda value, _: "")
 
 
 def power_of_ten(value: float) -> str:

@@ -36,7 +36,7 @@ def test_a_resistance_is_kept_while_only_the_voltage_drifts(seed):
 def test_predicts_a_measured_log_as_a_tuned_law_does(measured, file, inputs, output):
     log = rb.read_log(measured / file)
     u = np.column_stack([log[name] for name in np.atleast_1d(inputs).tolist()])
-    ratios = [one_step_ratio(u, log[output], (n, [n] * u.shape[1], 1)) for n in (2, 4, 6)]
+    ratios = [one_step_ratio(u, log[output], (n, [n] * u.shape[1], 1)) for n in (2, 3, 4, 6)]
     assert max(ratios) <= 1.2
 
 

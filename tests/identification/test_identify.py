@@ -54,7 +54,8 @@ def test_the_measured_logs(measured, file, columns, orders, share, theta, fit):
     assert model.fit == pytest.approx(fit, abs=0.05)
     if theta:
         assert_allclose(model.theta, theta, atol=6e-6)
-    assert ["fit is poor" in warning for warning in model.warnings] == [True] * (not theta)
+    of_the_model = [warning for warning in model.warnings if "no period" not in warning]
+    assert ["fit is poor" in warning for warning in of_the_model] == [True] * (not theta)
 
 
 def test_equals_statsmodels_and_python_control():

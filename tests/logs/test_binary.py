@@ -56,7 +56,7 @@ def test_matlab_vectors_matrices_and_structs(tmp_path):
     [
         ("log.xlsx", b"PK\x03\x04 cut short", "no readable .xlsx"),
         ("log.xls", b"\xd0\xcf\x11\xe0", "save it as plain .xlsx"),
-        ("log.mat", b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM", "-v7"),
+        ("log.mat", b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM", "no readable MATLAB 7.3"),
         ("log.mat", b"MATLAB 5.0".ljust(124) + b"\x00\x01IM" + b"\x07" * 30, "no readable MATLAB"),
     ],
 )

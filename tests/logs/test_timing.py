@@ -36,8 +36,17 @@ def identified(tmp_path, name, times, **settings):
         ("when", stamps("%m/%d/%Y %I:%M:%S %p", 3600), 3600),
         ("when", stamps("%d-%b-%Y %H:%M:%S", 5), 5),
         ("Ts", [4] + [""] * 59, 4),
-        ("T", 20 + np.sin(K), 1),
-        ("pressure", 0.5 * K, 1),
+        ("TimeUS", 2500 * K + 10**7, 0.0025),
+        ("Test_Time(s)", 2 * K, 2),
+        ("time/s", 0.5 * K, 0.5),
+        ("__time", 0.1 * K, 0.1),
+        ("PC Time", 0.1 * K, 0.1),
+        ("stamp", 1.7e12 + 20 * K, 0.02),
+        ("stamp", 1.7e15 + 4000 * K, 0.004),
+        ("%time", [17 * 10**17 + 10**7 * int(k) for k in K], 0.01),
+        ("timestamp", 1.7e9 + 3600 * K, 3600),
+        ("Fs", [250] * 60, 0.004),
+        ("time", K + 0.6 * (K == 30), 1),
     ],
 )
 def test_the_period_comes_from_a_time_column(tmp_path, name, times, dt):
@@ -55,6 +64,7 @@ def test_the_period_comes_from_a_time_column(tmp_path, name, times, dt):
         ),
         (K + 0.3 * np.sin(K), pytest.approx(1, rel=0.02), "uneven"),
         (-K, 1, "backwards"),
+        (20 * K, 20, "states no unit, and was read as seconds; if that is wrong, give --time-unit"),
         (45000 + K / 1440, pytest.approx(1 / 1440), "give --dt 60"),
     ],
 )
@@ -69,3 +79,30 @@ def test_the_user_has_the_last_word(tmp_path):
     model = identified(tmp_path, "time", 0.5 * K, dt=2)
     assert model.dt == 2
     assert "is not the 0.5 s" in model.warnings[0]
+
+
+@pytest.mark.parametrize(("name", "values"), [("T", 20 + np.sin(K)), ("pressure", 0.5 * K)])
+def test_a_missing_period_gets_a_warning_that_dt_ends(tmp_path, name, values):
+    assert "states no period" in identified(tmp_path, name, values).warnings[0]
+    assert identified(tmp_path, name, values, dt=2).warnings == []
+
+
+@pytest.mark.parametrize("start", [5 * 10**7, 12 * 10**8])
+def test_a_guessed_unit_gets_a_warning_that_time_unit_ends(tmp_path, start):
+    guessed = identified(tmp_path, "timestamp", start + 4000 * K)
+    assert (guessed.dt, "--time-unit" in guessed.warnings[0]) == (0.004, True)
+    told = identified(tmp_path, "timestamp", start + 4000 * K, time_unit="ms")
+    assert (told.dt, told.warnings) == (4, [])
+
+
+def test_resampling_an_uneven_log():
+    t = 100 + np.cumsum(np.random.default_rng(0).uniform(0.05, 0.3, 1500))
+    u, y = np.repeat(binary(75), 20), np.zeros(1500)
+    for k, step in enumerate(np.diff(t)):
+        y[k + 1] = 2 * u[k] + (y[k] - 2 * u[k]) * np.exp(-step / 3)
+    log = {"time": t, "u": u, "y": y}
+    assert "give --resample" in rb.identify(log, "u", "y", (1, 1, 1)).warnings[-1]
+    model = rb.identify(log, "u", "y", resample=True, dt=0.25, model="process")
+    assert (model.dt, model.warnings) == (0.25, [])
+    assert [model.static_gain, model.time_constants[0]] == pytest.approx([2, 3], rel=0.01)
+    assert model.plot().axes[0].get_xlim() == pytest.approx(t[[0, -1]], abs=0.3)

@@ -26,6 +26,8 @@ _CHANGE_OF_PACE = 10.0
 _TAILS = 8.0
 # No level renews more than this share of its tether a tick, or the tether would outweigh its data.
 _RENEWED = 0.008
+# In nats, over its memory: the doubt of a level that has taken what may be an outlier.
+_SHAKEN = 10.0
 # The end of a fitted line has four times the variance of its middle.
 _END_OF_LINE = 0.25
 
@@ -118,6 +120,10 @@ class Paces(Part):
             assign(self.row[: n + 1], row)
             absorb(self.levels[j], self.row[: n + 1], 1.0, NEW_DIRECTION)
             solve(self.levels[j], self.estimates[1 + j : 2 + j])
+            if held:
+                self.regrets[1 + j] += _SHAKEN * (1.0 - self.keeps[j])
+        if held:
+            self.elect()
         for j in range(0 if held else self.trends.shape[0]):
             fill(self.row, 0.0)
             assign(self.row[:n], row)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import datetime
 import io
 import warnings
@@ -12,20 +11,20 @@ from typing import Any
 
 import openpyxl
 
+from rlsblocks.logs.formats.guard import reading
 from rlsblocks.logs.layout import Layout, Row, find_layout
-from rlsblocks.logs.log import MAX_BYTES, Log, printable
+from rlsblocks.logs.log import Log, check_size, check_unpacked, printable
 from rlsblocks.logs.table import Settings, gather, head_of
 
 # A sheet with fewer samples than this beside a longer one is taken for notes.
 _FEW = 10
 _EXCEL_ROWS = 1 << 20
+_CELL_TAGS = b"<c", b":c ", b":c>"
 
 
 def read_workbook(data: bytes, settings: Settings) -> Log:
     with _reading():
-        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-    if size > MAX_BYTES:
-        raise ValueError(f"the workbook unpacks to over {MAX_BYTES >> 20:,} MB; save a part of it")
+        _count_cells(zipfile.ZipFile(io.BytesIO(data)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
         with _reading():
@@ -33,9 +32,22 @@ def read_workbook(data: bytes, settings: Settings) -> Log:
         totals = {sheet.title: sheet.max_row or 0 for sheet in book.worksheets}
         sheet, layout = _choose(book.worksheets, settings)
         # Excel leaves out the empty cells at the end of a row.
-        return gather(
-            _rows(sheet, settings.skip, layout.width), totals[sheet.title], layout, settings
-        )
+        rows = _rows(sheet, settings.skip, layout.width)
+        others = [repr(printable(title)) for title in totals if title != sheet.title]
+        if settings.sheet is None and sum(totals.values()) > totals[sheet.title] + len(others):
+            layout.notes.append(f"the other sheets were passed over: {', '.join(others):.200}")
+        return gather(rows, totals[sheet.title], layout, settings)
+
+
+def _count_cells(archive: zipfile.ZipFile) -> None:
+    """Searching the XML takes a hundredth of the time that parsing it would."""
+    check_unpacked(sum(part.file_size for part in archive.infolist()))
+    cells = 0
+    for part in archive.infolist():
+        with archive.open(part) as stream:
+            while chunk := stream.read(1 << 22):
+                cells += sum(map(chunk.count, _CELL_TAGS))
+                check_size(cells, 1)
 
 
 def _choose(sheets: list[Any], settings: Settings) -> tuple[Any, Layout]:
@@ -84,11 +96,5 @@ def _text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-@contextlib.contextmanager
-def _reading() -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:  # a damaged workbook fails in the zip, XML and openpyxl's own ways
-        raise ValueError(
-            f"this is no readable .xlsx workbook ({printable(str(error))[:80]}); save it again"
-        ) from None
+def _reading() -> Any:
+    return reading(".xlsx workbook")

@@ -1,0 +1,60 @@
+"""What an engineer asks of a model: its gains, and its time constants or frequencies."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rlsblocks._checks import Array
+from rlsblocks.systems.structure import Structure
+
+# A pole this near z = 1 is an integrator.
+_AT_ONE = 1e-7
+_NUDGE = 1e-3  # in standard errors
+
+
+class Behaviour(NamedTuple):
+    """Slowest first. A pole at or below z = 0 is over within a sample, and is left out."""
+
+    gains: Array  # for each input; with integrators, for each second to that power
+    time_constants: Array  # in seconds; negative for a pole that grows
+    frequencies: Array  # of each pair, undamped, in rad/s
+    dampings: Array
+    integrators: int
+
+
+def behaviour(theta: Array, structure: Structure, dt: float) -> Behaviour:
+    A, B, _ = structure.polynomials(theta)
+    integrators = 0
+    while A.size > 1 and abs(A.sum()) < _AT_ONE * max(abs(np.cumsum(A)[:-1].sum()), _AT_ONE):
+        A, integrators = np.cumsum(A)[:-1], integrators + 1
+    poles = np.array(sorted(np.roots(A), key=lambda z: -abs(z)), complex)
+    pairs, real = np.log(poles[poles.imag > 0]) / dt, poles[(poles.imag == 0) & (poles.real > 0)]
+    with np.errstate(all="ignore"):
+        gains = np.array([terms.sum() for terms in B]) / A.sum() / dt**integrators
+        lags = -dt / np.log(real.real)
+    return Behaviour(gains, lags, abs(pairs), -pairs.real / abs(pairs), integrators)
+
+
+def standard_errors(
+    theta: Array, covariance: Array | None, structure: Structure, dt: float
+) -> Behaviour:
+    """To first order. NaN where they are unknown, or where two poles all but meet."""
+    found = behaviour(theta, structure, dt)
+    squares = [np.zeros(part.size) for part in found[:4]]
+    if covariance is None or not np.isfinite(covariance).all():
+        return Behaviour(*(part + np.nan for part in squares), 0)  # type: ignore[call-arg]
+    for move in _spreads(covariance):
+        nudged = behaviour(theta + _NUDGE * move, structure, dt)
+        for total, before, after in zip(squares, found[:4], nudged[:4]):
+            alike = before.size == after.size and found.integrators == nudged.integrators
+            total += ((after - before) / _NUDGE) ** 2 if alike else np.nan
+    return Behaviour(*map(np.sqrt, squares), 0)  # type: ignore[call-arg]
+
+
+def _spreads(covariance: Array) -> Array:
+    """Independent moves of one standard error, a row each."""
+    scale = np.sqrt(np.diag(covariance)) + 1e-150
+    variances, directions = np.linalg.eigh(covariance / scale / scale[:, None])
+    return (scale[:, None] * directions * np.sqrt(np.maximum(variances, 0.0))).T

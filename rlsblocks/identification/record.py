@@ -1,0 +1,139 @@
+"""An experiment's signals for filtering: with no gaps, and in runs that each have a first state."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import scipy.linalg
+import scipy.signal
+
+from rlsblocks._checks import Array
+from rlsblocks.identification.experiment import Experiment
+
+# Errors this far below y are rounding, and no reason for more parameters.
+EXACT = 1e-11
+# Each column of a regression gets a prior this faint, so that a dependent one does no harm.
+_RIDGE = 1e-11
+
+
+class Record:
+    """Each input is counted from `origin`, and taken to have stood at its first value before."""
+
+    def __init__(self, experiment: Experiment, rows: int, offset: bool) -> None:
+        self.size, self.offset = rows, offset
+        self.y, u = bridged(experiment.y[:rows]), np.array([bridged(u) for u in experiment.u.T])
+        self.known = np.isfinite(experiment.measured(slice(rows)))
+        edges = [*(start for start in experiment.starts if start < rows), rows]
+        self.runs = [slice(*pair) for pair in itertools.pairwise(edges)]
+        self.origin = u[:, 0] * offset
+        self.u = u[:, :rows] - self.origin[:, None]
+        self.floor = (EXACT * self.y.std()) ** 2
+        self._impulse = np.eye(1, rows)[0]
+
+    @property
+    def may_rest(self) -> bool:
+        return self.offset and len(self.runs) == 1
+
+    def responses(self, A: Array, which: int, numerators: Sequence[tuple[Array, int]]) -> list[Array]:
+        """An input through q^-delay·terms/A, for each (terms, delay)."""
+        found = [np.zeros(self.size) for _ in numerators]
+        for run in self.runs:
+            u = self.u[which, run]
+            plain = scipy.signal.lfilter([1.0], A, u - u[0])
+            held = scipy.signal.lfilter([1.0], A, np.full(u.size, u[0])) if u[0] else None
+            for column, (terms, delay) in zip(found, numerators):
+                shaped = np.convolve(plain, terms) if terms.size > 1 else terms[0] * plain
+                column[run][delay:] = shaped[: max(u.size - delay, 0)]
+                if held is not None:
+                    column[run] += terms.sum() * held
+        return found
+
+    def levels(self, A: Array, at_rest: bool) -> list[Array]:
+        """What an offset can add to y, and then what each run's first state can."""
+        if at_rest:
+            return [np.ones(self.size)]
+        impulse, states, step = scipy.signal.lfilter([1.0], A, self._impulse), [], np.empty(self.size)
+        for run in self.runs:
+            response = impulse[: run.stop - run.start]
+            step[run] = np.cumsum(response)
+            for lag in range(A.size - 1):
+                states.append(np.zeros(self.size))
+                states[-1][run][lag:] = response[: max(response.size - lag, 0)]
+        return [step, *states] if self.offset else states
+
+    def whitened(self, signals: Array, C: Array, D: Array, known: Array) -> Array:
+        """Rows of signals through D/C, and zero where a sample is not `known`."""
+        if C.size == D.size == 1:
+            return signals if known.all() else signals * known
+        if not known.all():
+            signals = np.array([bridged(np.where(known, one, np.nan)) for one in signals])
+        result = np.hstack([scipy.signal.lfilter(D, C, signals[:, run]) for run in self.runs])
+        for run in self.runs:  # the noise before a run is unknown
+            result[:, run][:, : D.size - 1] = 0.0
+        return result if known.all() else result * known
+
+    def spans(self, lag: int) -> Array:
+        """Which rows have `lag` known rows before them."""
+        unknown = np.cumsum(np.r_[np.ones(lag + 1), ~self.known])
+        return unknown[lag + 1 :] == unknown[: self.size]
+
+    def after(self, structure: Structure) -> Array:
+        """The known rows, less those at each run's start that answer inputs from before it."""
+        rows, reach = self.known.copy(), max(np.add(structure.nk, structure.nb)) - 1 - structure.na
+        for run in self.runs:
+            rows[run][: min(max(reach, 0), (run.stop - run.start) // 2)] = False
+        return rows
+
+    def log_loss(self, errors: Array, rows: Array) -> float:
+        return math.log(max(np.mean(errors[rows] ** 2), self.floor, 1e-300))
+
+
+class Regression:
+    """Least squares of a target on some columns, whatever their units."""
+
+    def __init__(self, columns: Array, target: Array) -> None:
+        count, size = columns.shape
+        self._scale = np.sqrt(np.einsum("ij,ij->i", columns, columns))
+        self._scale[self._scale < 1e-140] = 1.0
+        stacked = np.zeros((count + 1, size + count))
+        stacked[:count, :size], stacked[count, :size] = columns / self._scale[:, None], target
+        stacked[:count, size:] = _RIDGE * np.eye(count)
+        R = scipy.linalg.lapack.dgeqrf(stacked.T, overwrite_a=True)[0]
+        self._R, self._columns = np.triu(R[:count, :count]), columns
+        self.values = self._solve(R[:count, count]) / self._scale
+        self.errors = target - self.values @ columns
+
+    def unexplained(self, signals: Array) -> Array:
+        """What the columns leave of some more signals. This is for slopes, so may be rough."""
+        along = self._solve((self._columns @ signals.T) / self._scale[:, None], "T")
+        return signals - (self._solve(along) / self._scale[:, None]).T @ self._columns
+
+    def _solve(self, right: Array, trans: str = "N") -> Array:
+        if not self._R.size:
+            return right
+        return scipy.linalg.solve_triangular(self._R, right, trans, check_finite=False)
+
+
+def bridged(signal: Array) -> Array:
+    """A simulation cannot pause, so it crosses a gap on a straight line."""
+    known = np.isfinite(signal)
+    if known.all() or not known.any():
+        return np.nan_to_num(signal)
+    return np.interp(np.arange(signal.size), np.flatnonzero(known), signal[known])
+
+
+def lagged(signal: Array, lags: range) -> Iterator[Array]:
+    for lag in lags:
+        yield np.r_[np.full(min(lag, signal.size), signal[0]), signal[: max(signal.size - lag, 0)]]
+
+
+def memory(errors: Array) -> float:
+    """How many of these errors are worth one independent error."""
+    spectrum = abs(np.fft.rfft(errors - errors.mean(), 2 * errors.size)) ** 2
+    covariance = np.fft.irfft(spectrum)[: max(errors.size // 10, 2)]
+    correlation = covariance / (covariance[0] or 1.0)
+    chance = correlation < 2 / math.sqrt(errors.size)
+    return max(2 * correlation[: chance.argmax() if chance.any() else None].sum() - 1, 1.0)

@@ -1,0 +1,122 @@
+"""Which column, or which stated period, says when a signal was sampled."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from rlsblocks._checks import Array
+from rlsblocks.logs.log import Column, Log, columns_of, find_column
+from rlsblocks.logs.timing import UNEVEN, Timing, timing_of
+from rlsblocks.logs.units import period_from, seconds_in, time_rank, words
+
+
+def find_timing(
+    log: Log, signal: Column, key: str | int | None, unit: str | None, taken: Collection[Column]
+) -> Timing:
+    """By the column `key`, or by one that shows time and is not among those `taken`."""
+    if key is not None:
+        column = find_column(log, key)
+        timing = _stated_by(column, unit) or timing_of(column, unit)
+        if timing.dt is None:
+            raise ValueError(timing.warnings[0])
+        return timing
+    failures = []
+    for timing in _candidates(log, signal, unit, taken):
+        if timing.dt is not None and (timing.times is None or timing.times.size == signal.values.size):
+            return timing
+        failures += timing.warnings if timing.dt is None else []
+    return Timing(None, "", failures[:1])
+
+
+def _candidates(
+    log: Log, signal: Column, unit: str | None, taken: Collection[Column]
+) -> Iterator[Timing]:
+    """The surest first: in the signal's own struct, then round it, then in structs of settings."""
+    others = [column for column in columns_of(log) if column not in taken]
+    with_signals = {one.group for one in columns_of(log) if one.group and _is_signal(one)}
+    homes = sorted(
+        {one.group for one in others if f"{signal.group}.".startswith(f"{one.group}.")} | {""},
+        key=len,
+        reverse=True,
+    )
+    homes += dict.fromkeys(one.group for one in others if one.group not in {*homes, *with_signals})
+    if signal.period and not signal.period_is_rounded:
+        yield _stated(signal)
+    for home in homes:
+        columns = [column for column in others if column.group == home]
+        for column in _time_columns(columns):
+            try:
+                yield timing_of(column, unit)
+            except ValueError as error:  # a spoilt time column need not stop the fit
+                yield Timing(None, "", [f"{error}; the period could not be read, so give --dt"])
+        yield from filter(None, (_stated_by(column, unit) for column in columns))
+    if signal.period:
+        yield _stated(signal)
+    first = next(one for one in columns_of(log) if one.matrix == signal.matrix)
+    if first in others and (signal.matrix or first.name == "column 1") and _is_even(first):
+        timing = timing_of(first, unit)
+        if unit or timing.dt != 1:  # else it only counts the rows
+            yield timing._replace(assumed=True)
+
+
+def _stated(signal: Column) -> Timing:
+    return Timing(signal.period, "as the file states", [], start=signal.start)
+
+
+def _stated_by(column: Column, unit: str | None) -> Timing | None:
+    """A constant with a name such as Ts or Fs."""
+    values = _values(column) if period_from(column.name, 1.0, unit or column.unit) else np.zeros(0)
+    if values.size == 0 or values.min() != values.max():
+        return None
+    period = period_from(column.name, float(values[0]), unit or column.unit)
+    return Timing(period, f"from {column.name!r}", []) if period else None
+
+
+def _time_columns(columns: list[Column]) -> Iterator[Column]:
+    numeric = [column for column in columns if column.dates is None]
+    for column in numeric:
+        doubtful = words(column.name) == ["t"] and "T" in column.name[:1]  # a temperature?
+        if time_rank(column.name) == 0 and (not doubtful or _is_even(column)):
+            yield _with_nanoseconds(column, columns)
+    for column in numeric:
+        named = time_rank(column.name) == 1 or seconds_in(column.unit) or column.name[-3:] == "(s)"
+        if named and _rises(column):
+            yield column
+    # A time of day beside a date is the finer of the two, and a step's own time starts again.
+    dated = (column for column in columns if column.dates is not None)
+    yield from sorted(dated, key=lambda c: (":" not in c.dates[0], "step" in words(c.name)))
+    yield from (one for one in numeric if seconds_in(one.name[1:]) and _is_even(one))
+
+
+def _with_nanoseconds(column: Column, columns: list[Column]) -> Column:
+    """ROS splits a stamp into sec and nanosec."""
+    for whole, part in (("secs", "nsecs"), ("sec", "nanosec"), ("sec", "nsec")):
+        for fine in columns:
+            if column.name.endswith(whole) and fine.name == column.name.removesuffix(whole) + part:
+                seconds = column.values - np.nanmin(column.values) + 1e-9 * fine.values
+                return Column(column.name, seconds.copy)
+    return column
+
+
+def _is_signal(column: Column) -> bool:
+    return time_rank(column.name) is None and not period_from(column.name, 1.0) and _values(column).size > 1
+
+
+def _values(column: Column) -> Array:
+    try:
+        return column.values[np.isfinite(column.values)]
+    except ValueError:
+        return np.zeros(0)
+
+
+def _rises(column: Column) -> bool:
+    steps = np.diff(_values(column))
+    return bool(steps.size > 2 and steps.min() >= 0 and np.mean(steps > 0) > 0.5)
+
+
+def _is_even(column: Column) -> bool:
+    steps = np.diff(_values(column)) if column.dates is None else np.zeros(0)
+    middle = np.median(steps) if steps.size > 2 else 0.0
+    return bool(middle > 0 and np.mean(abs(steps - middle) < UNEVEN * middle) > 0.9)

@@ -1,0 +1,68 @@
+"""MATLAB's format 7.3, which is HDF5, by h5py."""
+
+from __future__ import annotations
+
+import io
+from typing import Any
+
+from rlsblocks.logs.formats.guard import library, reading
+from rlsblocks.logs.formats.matlab import CURE
+from rlsblocks.logs.formats.nested import DEEPEST, log_of
+from rlsblocks.logs.log import Log, check_size, check_unpacked
+
+# An object costs as much to read as so many cells.
+_AN_OBJECT = 5000
+_NUMERIC = (b"double", b"single", b"logical", b"int", b"uint")
+
+
+def read_hdf5(data: bytes) -> Log:
+    h5py = library("h5py", "h5py")
+    with reading("MATLAB 7.3 file", "save it again, or with -v7"), h5py.File(io.BytesIO(data)) as file:
+        _Walk(h5py, file, load=False).value(file, 0)  # so that a large one is refused at once
+        variables = _Walk(h5py, file, load=True).value(file, 0)
+    return log_of(variables, CURE)
+
+
+class _Walk:
+    """Gives what scipy gives for the older formats, and None for what is not read."""
+
+    def __init__(self, h5py: Any, file: Any, load: bool) -> None:
+        self._h5py, self._file, self._load, self._cells = h5py, file, load, 0
+
+    def value(self, node: Any, depth: int) -> Any:
+        self._count(_AN_OBJECT)
+        kind = node.attrs.get("MATLAB_class", b"double")
+        kind = kind.encode() if isinstance(kind, str) else kind
+        if depth > DEEPEST or "MATLAB_sparse" in node.attrs:
+            return None
+        if isinstance(node, self._h5py.Group):
+            return self._struct(node, depth)
+        if node.external or node.is_virtual:  # they would read other files
+            return None
+        if node.attrs.get("MATLAB_empty"):
+            return ""
+        self._count(node.size)
+        check_unpacked(node.dtype.itemsize * max(node.size, *(node.chunks or [0])))
+        if self._h5py.check_ref_dtype(node.dtype):
+            self._count(node.size * _AN_OBJECT)
+            return [self.value(self._file[one], depth + 1) for one in node[()].ravel()]
+        if not self._load:
+            return None
+        if kind == b"char":
+            return "".join(map(chr, node[()].ravel()[:1000]))
+        return node[()].T if kind.startswith(_NUMERIC) else None
+
+    def _struct(self, group: Any, depth: int) -> Any:
+        fields = {}
+        for name in group:
+            if not name.startswith("#"):
+                own = isinstance(group.get(name, getlink=True), self._h5py.HardLink)
+                fields[name] = self.value(group[name], depth + 1) if own else None
+        lengths = {len(value) if isinstance(value, list) else 0 for value in fields.values()}
+        if depth == 0 or len(lengths) != 1 or 0 in lengths:
+            return fields
+        return [dict(zip(fields, values)) for values in zip(*fields.values())]  # an array of them
+
+    def _count(self, cells: int) -> None:
+        self._cells += cells
+        check_size(self._cells, 1)
