@@ -43,3 +43,4 @@ from .controllers.supervisor import Supervisor as Supervisor
 from .controllers.supervisor import Trust as Trust
 from .controllers.tuner import SelfTuner as SelfTuner
 from .export.files import export_c as export_c
+from .exploring.window import explore as explore

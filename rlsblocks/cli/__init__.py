@@ -10,7 +10,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from rlsblocks.cli import compare, diagrams, export, identify, paper
+from rlsblocks.cli import compare, diagrams, explore, export, identify, paper
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -19,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=_version())
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (paper, identify, compare, diagrams, export):
+    for module in (paper, identify, compare, explore, diagrams, export):
         module.register(commands)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows code page has no θ

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from rlsblocks.systems.structure import Structure
 
 # A pole this near z = 1 is an integrator.
 _AT_ONE = 1e-7
+_FAINT = 0.03  # of the largest peak that a pole adds to the frequency response
 _NUDGE = 1e-3  # in standard errors
 
 
@@ -25,16 +26,24 @@ class Behaviour(NamedTuple):
 
 
 def behaviour(theta: Array, structure: Structure, dt: float) -> Behaviour:
-    A, B, _ = structure.polynomials(theta)
-    integrators = 0
-    while A.size > 1 and abs(A.sum()) < _AT_ONE * max(abs(np.cumsum(A)[:-1].sum()), _AT_ONE):
-        A, integrators = np.cumsum(A)[:-1], integrators + 1
-    poles = np.array(sorted(np.roots(A), key=lambda z: -abs(z)), complex)
-    pairs, real = np.log(poles[poles.imag > 0]) / dt, poles[(poles.imag == 0) & (poles.real > 0)]
+    A, B, integrators = _without_integrators(theta, structure)
+    poles = _poles(A)
+    pairs, real = np.log(poles[poles.imag > 0]) / dt, poles[_is_lag(poles)]
     with np.errstate(all="ignore"):
         gains = np.array([terms.sum() for terms in B]) / A.sum() / dt**integrators
         lags = -dt / np.log(real.real)
     return Behaviour(gains, lags, abs(pairs), -pairs.real / abs(pairs), integrators)
+
+
+def prominent(theta: Array, structure: Structure) -> tuple[Array, Array]:
+    """Which time constants, and which frequencies, show in the response. Others may model noise."""
+    A, B, _ = _without_integrators(theta, structure)
+    poles = _poles(A)
+    with np.errstate(all="ignore"):
+        residues = [np.polyval(b[nk:], poles) * poles ** (A.size - 1.0 - b[nk:].size) for b, nk in zip(B, structure.nk)]
+        peaks = abs(residues / np.polyval(np.polyder(A), poles) / (1 - abs(poles)))
+        shown = ~(peaks < _FAINT * peaks.max(axis=1, keepdims=True, initial=0.0)).all(axis=0)
+    return shown[_is_lag(poles)], shown[poles.imag > 0]
 
 
 def standard_errors(
@@ -58,3 +67,19 @@ def _spreads(covariance: Array) -> Array:
     scale = np.sqrt(np.diag(covariance)) + 1e-150
     variances, directions = np.linalg.eigh(covariance / scale / scale[:, None])
     return (scale[:, None] * directions * np.sqrt(np.maximum(variances, 0.0))).T
+
+
+def _without_integrators(theta: Array, structure: Structure) -> tuple[Array, list[Array], int]:
+    A, B, _ = structure.polynomials(theta)
+    integrators = 0
+    while A.size > 1 and abs(A.sum()) < _AT_ONE * max(abs(np.cumsum(A)[:-1].sum()), _AT_ONE):
+        A, integrators = np.cumsum(A)[:-1], integrators + 1
+    return A, B, integrators
+
+
+def _poles(A: Array) -> Any:
+    return np.array(sorted(np.roots(A), key=lambda z: -abs(z)), complex)
+
+
+def _is_lag(poles: Any) -> Any:
+    return (poles.imag == 0) & (poles.real > 0)

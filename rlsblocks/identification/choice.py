@@ -28,6 +28,8 @@ _OWN_DELAYS = 3
 _ROWS_A_PARAMETER = 4
 # Sensor noise biases ARX. It is out once its free run misses by this many times the best one's.
 _BIASED = 2.0
+# ARX has no local minima, so it stands unless another model leads its BIC by this much.
+_DECISIVE = 10
 # An unstable model is in only if no stable one's free run leaves less than this share of y, and
 # if its free run would grow by this power of e over the log.
 _UNSTABLE, _GROWTH = 0.5, 10.0
@@ -69,7 +71,7 @@ class Contest:
             fits = fitting.processes(self._record, self._lags[0][0], late, [structure.na])
             return Choice(fitting.simplest(fits), None)
         fit = fitting.settled(fitting.output_error(self._record, structure, [self._lag]))
-        return Choice(fitting.with_integrator(fit if kind == "oe" else self._bj(fit)), None)
+        return Choice(fitting.with_integrator(fit if kind == "oe" else fitting.settled(self._bj(fit))), None)
 
     def choose(self, kind: str | None) -> Choice:
         searched = self.searched
@@ -79,16 +81,16 @@ class Contest:
         stable = [fit for fit in fits if _radius(fit) <= MARGINAL]
         samples = max(int(self._record.known.sum()), 2)
         admitted = self._admitted(fits, stable) if stable else fits
-        scores = {fit: fit.bic(samples) for fit in admitted}
+        scores = {fit: fit.bic(samples) - _DECISIVE * (fit is searched.fit) for fit in admitted}
         best, *others = sorted(scores, key=scores.__getitem__)
         reason = (
-            f"Of {len(fits)} candidates, {label(best)} has the lowest BIC, which weighs the "
+            f"Of {len(admitted)} sound candidates, {label(best)} has the lowest BIC, which weighs the "
             "prediction error against the number of parameters."
         )
         rivals = [fit for fit in others if kind or fit.form.kind != best.form.kind]
         if rivals:
             lead = scores[rivals[0]] - scores[best]
-            reason += f" It leads {label(rivals[0])} by {lead:.1f}; over 10 is decisive."
+            reason += f" It leads {label(rivals[0])} by {lead:.1f}; over {_DECISIVE} is decisive."
         if best is searched.fit:
             reason += f" Among ARX models: {searched.reason}"
         elif searched.fit in fits and searched.fit not in admitted:
@@ -134,7 +136,7 @@ class Contest:
                 starts = [fit]
                 if n <= _OWN_DELAYS and nk != predicted:  # feedback misleads output error
                     starts.append(fitting.moved(fit, predicted))
-                with_noise.append(fitting.least(map(self._bj, starts)))
+                with_noise.append(fitting.settled(fitting.least(map(self._bj, starts))))
             ladders = [fits for fits in (plants, with_noise) if fits]
             if n >= _OWN_DELAYS and all(fitting.simplest(fits) in fits[:-2] for fits in ladders):
                 break
@@ -156,6 +158,10 @@ class Contest:
         misses = {fit: self._miss(fit) for fit in stable}
         least = min(misses.values())
         admitted = [f for f in stable if f.form.kind not in judged or misses[f] <= _BIASED * least]
+        # A pole too slow for the log to show may only be fitting a drift, and must earn its place.
+        plain = [fit for fit in admitted if not fitting.may_integrate(fit)]
+        enough = min(map(misses.__getitem__, plain), default=math.inf) / _BIASED
+        admitted = [fit for fit in admitted if fit in plain or misses[fit] < enough]
         if least > _UNSTABLE * record.y.std():
             admitted += [fit for fit in fits if _radius(fit) > 1 + _GROWTH / record.size]
         return admitted

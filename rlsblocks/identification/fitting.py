@@ -16,8 +16,8 @@ from rlsblocks.identification.record import Record, Regression, memory
 from rlsblocks.systems.structure import Structure
 
 _REFILTERINGS = 4
-# A pole whose time constant is over this share of the record may be an integrator.
-_SLOW = 0.25
+# A pole whose time constant is over this many times the record's length may be an integrator.
+_SLOW = 1.0
 _MOST_SHIFTS = 8
 
 
@@ -74,7 +74,7 @@ def processes(record: Record, T: float, delays: Sequence[float], orders: Sequenc
     if 2 in orders:
         guesses += _resonances(record, late)
         found.append(settled(best(2, False, *guesses).refined()))
-    if any(map(_may_integrate, found)):
+    if any(map(may_integrate, found)):
         lags = ([math.log(fast), *rest] for _, fast, rest in second)
         found.append(settled(best(0, True, late).refined()))
         found += [settled(best(1, True, *lags).refined())] if 2 in orders else []
@@ -91,7 +91,7 @@ def settled(fit: Fit, earliest: int | None = None) -> Fit:
 
 def with_integrator(fit: Fit) -> Fit:
     """With its slowest pole at 1, if that fits as well."""
-    if not (isinstance(fit.form, Polynomials) and _may_integrate(fit)):
+    if not (isinstance(fit.form, Polynomials) and may_integrate(fit)):
         return fit
     roots = sorted(np.roots(fit.form.plant(fit.x).A), key=lambda root: abs(root - 1))
     x = np.r_[unconstrained(np.atleast_1d(np.poly(roots[1:]).real)), fit.x[len(roots) :]]
@@ -124,7 +124,7 @@ def _shifted(fit: Fit, earliest: int) -> Fit:
     return fit
 
 
-def _may_integrate(fit: Fit) -> bool:
+def may_integrate(fit: Fit) -> bool:
     poles = np.roots(fit.structure.polynomials(fit.theta)[0])
     return bool((abs(poles - 1) * _SLOW * fit.record.size < 1).any())
 

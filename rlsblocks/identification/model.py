@@ -194,12 +194,20 @@ class Fitted:
 
     def to_continuous(self) -> control.TransferFunction:
         """Return the plant in continuous time, with its dead time in `delay`; see `to_continuous`."""
+        import control
+
         from rlsblocks.systems.continuous import to_continuous
 
         try:
-            return to_continuous(self.theta, self.structure, self.dt)
+            twin = to_continuous(self.theta, self.structure, self.dt)
         except ValueError as error:
             raise ValueError(f'{error}. identify with model="process" always gives one') from None
+        if self.kind == "process":  # of all the twins, the one with no zeros
+            for num, den, gain in zip(twin.num[0], twin.den[0], self._behaviour.gains):
+                num[:] = np.eye(num.size)[-1] * gain * np.trim_zeros(den, "b")[-1]
+            twin = control.tf(twin.num, twin.den, inputs=twin.input_labels, outputs="y")
+            twin.delay = self.delay.tolist() if self.delay.size > 1 else float(self.delay[0])
+        return twin
 
     def to_system(self) -> control.TransferFunction:
         """Return B/A with the period and the columns' names, which may hold no dot there."""

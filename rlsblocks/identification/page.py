@@ -87,8 +87,8 @@ def _history(parameters: Any, excitation: Any, model: Fitted, evidence: Evidence
 
 def _responses(step: Any, gain: Any, model: Fitted, rows: int) -> None:
     slowest = -1 / np.log(np.clip(abs(model.poles).max(initial=0), 0.5, 1 - 1 / rows))
-    count = min(max(model.structure.nk) + round(6 * slowest), rows) + 2
-    angles = np.geomspace(np.pi / rows, np.pi, 400)
+    count = min(max(model.structure.nk) + round(6 * slowest), 3 * rows) + 2
+    angles = np.geomspace(0.3 / rows, np.pi, 400)
     for B in np.atleast_2d(model.B):
         response = scipy.signal.lfilter(B, model.A, np.ones(min(count, 100 * _COLUMNS)))
         step.plot(model.dt * np.arange(response.size), response)

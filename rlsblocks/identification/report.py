@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 import textwrap
 
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.identification.behaviour import behaviour, standard_errors
+from rlsblocks.identification.behaviour import behaviour, prominent, standard_errors
 from rlsblocks.identification.choice import NAMES
 from rlsblocks.identification.model import Fitted
 from rlsblocks.systems.structure import Structure, taps
@@ -106,6 +107,7 @@ def _parameters(model: Fitted) -> list[str]:
 def _behaviour(model: Fitted) -> list[str]:
     found = behaviour(model.theta, model.structure, model.dt)
     errors = standard_errors(model.theta, model.covariance, model.structure, model.dt)
+    slow, swinging = prominent(model.theta, model.structure)
     second = "samples" if "for want" in model.dt_source else "s"
 
     def listed(values: Array, spreads: Array, unit: str = "") -> list[str]:
@@ -115,10 +117,11 @@ def _behaviour(model: Fitted) -> list[str]:
     rate = f"per {second.removesuffix('s') or 's'}" + f"^{found.integrators}" * (found.integrators > 1)
     gains = ", ".join(listed(found.gains, errors.gains, rate if found.integrators else ""))
     lines = [_entry("Integrates", gains) if found.integrators else _entry("Static gain", gains)]
-    if lags := listed(found.time_constants, errors.time_constants, second):
+    if lags := listed(found.time_constants[slow], errors.time_constants[slow], second):
         lines.append(_entry("Time constant", ", ".join(lags)))
     frequencies = listed(found.frequencies, errors.frequencies, f"rad/{second.removesuffix('s') or 's'}")
-    for frequency, damping in zip(frequencies, listed(found.dampings, errors.dampings)):
+    pairs = zip(frequencies, listed(found.dampings, errors.dampings))
+    for frequency, damping in itertools.compress(pairs, swinging):
         lines.append(_entry("Frequency", f"{frequency}, with damping {damping}"))
     return [*lines, _entry("Delay", ", ".join(listed(model.delay, model.delay_std_error, second)))]
 

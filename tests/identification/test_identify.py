@@ -139,7 +139,8 @@ def test_the_search_finds_the_orders_and_says_why(order, nk, noise):
 @pytest.mark.parametrize("method", LAWS)
 def test_any_estimator_can_be_the_method(method):
     model = identified(method=LAWS[method].__name__, means="remove")
-    assert_allclose(model.theta, LAWS[method](4).run(*rows_of(U, Y)).theta[-1], atol=1e-6)
+    law = rb.RLS(4, P0=np.inf) if method == "rls" else LAWS[method](4)
+    assert_allclose(model.theta, law.run(*rows_of(U, Y)).theta[-1], atol=1e-6)
     assert model.method == method
 
 

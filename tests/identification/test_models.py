@@ -116,7 +116,7 @@ def test_an_integrating_plant(std):
     model = identified(u, y, dt=0.05)
     assert_allclose(model.poles, [1, np.exp(-0.1)], atol=std / 3 + 1e-9)
     assert (model.fit > 99, model.warnings, "Integrates:" in str(model)) == (True, [], True)
-    assert "Give --means fit" in " ".join(identified(u, y, (2, 2, 1)).warnings)
+    assert ("too poor" if std else "Give --means fit") in identified(u, y, (2, 2, 1)).warnings[0]
 
 
 @pytest.mark.parametrize("theta", [[0.98, 0.02], A])

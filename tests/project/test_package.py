@@ -19,7 +19,7 @@ PUBLIC = """
     mass_spring_damper multisine paper_plants pole_placement prbs read_log record regressor_system
     simulator to_system white_noise
     AdaptivePID FiniteTimeCL GPC OutputError PolePlacement SelfTuner Supervisor Trust export_c
-    to_continuous
+    explore to_continuous
 """
 
 

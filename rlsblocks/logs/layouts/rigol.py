@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+import re
+
 from rlsblocks.logs.layouts.plain import Plain
+
+_WITHIN = 10  # lines, for a title above
 
 
 def plain(head: list[str], text: str) -> Plain | None:
-    names, units = (line.rstrip(", ").split(",") for line in [*head, ""][:2])
-    if names[0] != "X" or names[-2:] != ["Start", "Increment"] or len(units) != len(names):
-        return None
-    try:
-        start, period = map(float, units[-2:])
-    except ValueError:
-        return None
-    return Plain(["", "", *text.split("\n")[2:]], ",", ".", period, start, names=names[:-2])
+    for line, (first, second) in enumerate(zip(head[:_WITHIN], head[1:])):
+        if heading := re.search(r"(?i)([,;\t])[ \"]*start[ \"]*\1[ \"]*increment\b", first):
+            names = [name.strip(' "') for name in first[: heading.start()].split(heading[1])]
+            stated = second.replace('"', "").split(heading[1])[len(names) :][:2]
+            try:
+                start, period = (float(cell.replace(",", ".")) for cell in stated)
+            except ValueError:
+                return None
+            lines = [""] * (line + 2) + text.split("\n")[line + 2 :]
+            return Plain(lines, heading[1], None, period, start, names=names)
+    return None
