@@ -103,3 +103,5 @@ plt.show()
 # 3. Replace `P0=np.inf` by `P0=0.01`. What does a small P0 say about the first guess, θ̂ = 0?
 # 4. Run `rb.SwitchingRLS(2).run(run.phi, run.y)`, print its `switches`, and add its error to the
 #    last plot as a level line. How does it escape the compromise?
+#
+# The answers are in `answers/lesson1.py`.

@@ -105,3 +105,5 @@ plt.show()
 # 3. Add `bd.WHITE_NOISE(clock, 0.001)` to the y that the regressor and estimators see. Which law
 #    suffers more? The two layers keep information; they do not average noise.
 # 4. Draw the ellipses of `rb.ResettingRLS(2, lam=0.95, P_inf=0.5)`. What stops them growing?
+#
+# The answers are in `answers/lesson2.py`.

@@ -97,3 +97,7 @@ show(
 # 3. Hold r constant for 5,000 s with that noise, under exponential forgetting. Explain the bursts
 #    with Lesson 2.
 # 4. Give the controller `integral=True` and repeat the first experiment. Does that rescue it?
+# 5. Replace the controller, the regressor and the estimator by one `bd.SELF_TUNER(clock)`. How large
+#    is the upset now?
+#
+# The answers are in `answers/lesson3.py`.

@@ -1,4 +1,4 @@
-"""A self-tuning regulator round a plant that changes twice, as in models/self_tuning.bd."""
+"""A supervised self-tuning regulator round a plant that changes twice, as in models/self_tuning.bd."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -26,7 +26,11 @@ def simulate(law="SWITCHING_RLS", noise=0.0, switch_times=(225, 625), duration=9
         bd.connect(controller.u, regressor.u)
         bd.connect(measured, regressor.y, estimator.y)
         bd.connect(regressor.phi, estimator.phi)
-        theta = estimator.theta_hat
+        supervisor = bd.SUPERVISOR(clock, na=2, nb=2, nk=1)
+        bd.connect(regressor.phi, supervisor.phi)
+        bd.connect(measured, supervisor.y)
+        bd.connect(estimator.theta_hat, supervisor.theta_hat)
+        theta = supervisor.theta
     bd.connect(theta, controller.theta_hat)
     return rb.record(bd, duration, r=reference, y=plant.y, theta=theta)
 
@@ -41,8 +45,8 @@ if __name__ == "__main__":
             print(f"{law}, noise {noise}: Σ|y − y told| is {on_b:.1f} on (b), {on_c:.1f} on (c)")
             axes.plot(told.t, told.y, "k--", linewidth=1, label="told the true θ")
             axes.plot(run.t, run.y, label="self-tuning")
-            title = f"{law}, sensor noise {noise}: |y| peaks at {np.abs(run.y).max():.0f}"
-            axes.set(title=title, ylim=(-4, 4), ylabel="y")
+            title = f"{law}, sensor noise {noise}: |y| peaks at {np.abs(run.y[60:]).max():.1f}"
+            axes.set(title=title, ylim=(-6, 6), ylabel="y")
         column[-1].set_xlabel("time (s); the plant changes at 225 and 625")
     panels[0, 0].legend(ncols=2, loc="lower left")
     plt.show()

@@ -12,8 +12,6 @@ bd = rb.simulator().blockdiagram()
 clock = bd.clock(1.0)
 level, balance, root = bd.INTEGRATOR(x0=1.0), bd.SUM("+--"), bd.SQRT()
 above_empty, outflow = bd.CLIP(min=0.0), bd.GAIN(0.4)
-pump = bd.ZOH(clock)  # into a continuous plant it adds no delay
-bd.connect(pump, balance[0])
 bd.connect(bd.STEP(T=250, on=0.2), balance[1])
 bd.connect(level, above_empty)
 bd.connect(above_empty, root)
@@ -33,16 +31,14 @@ estimator = bd.KALMAN(
     theta0=[0.5, 1, 0],
     lower=[0, 0.3, -np.inf],
 )
-dynamics = bd.INDEX([0, 1])
 controller = bd.POLE_PLACEMENT(clock, 1, 1, 1, [0.7], (0, 2), observer_poles=[0.5], integral=True)
 bd.connect(reference, controller.r)
 bd.connect(level, controller.y, regressor.y, estimator.y)
-bd.connect(controller.u, pump, regressor.u)
+bd.connect(controller.u, balance[0], regressor.u)
 bd.connect(regressor.phi, estimator.phi)
-bd.connect(estimator.theta_hat, dynamics)
-bd.connect(dynamics, controller.theta_hat)
+bd.connect(estimator.theta_hat, controller.theta_hat)
 
-run = rb.record(bd, 400, r=reference, level=level, inflow=pump)
+run = rb.record(bd, 400, r=reference, level=level, inflow=controller.u)
 print(f"60 s after the leak opens, the level is {np.interp(310, run.t, run.level.ravel()):.4f}")
 
 figure, (top, bottom) = plt.subplots(2, sharex=True, layout="tight")

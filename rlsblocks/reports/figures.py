@@ -55,6 +55,16 @@ def _window(title: str, size: tuple[float, float]) -> Figure:
     return figure
 
 
+def require_a_screen(cure: str) -> None:
+    import matplotlib.pyplot as plt
+
+    if plt.get_backend().lower() in ("agg", "pdf", "ps", "svg", "cairo", "pgf", "template"):
+        raise ValueError(
+            "matplotlib can open no window: there is no screen, or no toolkit such as PySide6 or "
+            f"Tk; install one, or {cure}"
+        )
+
+
 def show_windows() -> None:
     import matplotlib.pyplot as plt
 

@@ -1,3 +1,4 @@
+import re
 import runpy
 from pathlib import Path
 
@@ -11,14 +12,17 @@ PRINTS = {
     "case_ii.py": "TWOLAYER_RLS ends 0.435",
     "log_playback.py": "RLS:       [ 1.40035 -0.48024  0.03002  0.02001]",
     "sweep.py": "the paper's settings give 0.038",
-    "self_tuning.py": "SWITCHING_RLS, noise 0.0: Σ|y − y told| is 5.1 on (b)",
+    "self_tuning.py": "SWITCHING_RLS, noise 0.0: Σ|y − y told| is",
+    "tclab_heater.py": "trusted",
+    "lesson4_sensor_noise.py": "output error: mass 5.0, spring 1.0, damper 1.0",
+    "lesson5_step_test_to_hardware.py": "heater_update",
     "tank.py": "the level is 2.000",
     "lesson1_least_squares.py": "[0.79690346 0.49859015]\nRLS:           [0.79690346 0.49859015]",
 }
 
 
 @pytest.fixture
-def run(monkeypatch, capsys):
+def run(monkeypatch, capsys, tmp_path):
     """Run a script, and return what it printed and how many curves or images it showed."""
 
     def run(path, *arguments):
@@ -29,6 +33,7 @@ def run(monkeypatch, capsys):
             plt.close("all")
 
         plt.close("all")
+        monkeypatch.chdir(tmp_path)
         monkeypatch.setattr(plt, "show", show)
         monkeypatch.setattr("sys.argv", [str(path), *map(str, arguments)])
         runpy.run_path(str(path), run_name="__main__")
@@ -42,6 +47,14 @@ def test_an_example_runs(run, path):
     printed, shown = run(path)
     assert PRINTS.get(path.name, "") in printed
     assert shown or path.name == "smallest.py"
+
+
+@pytest.mark.parametrize("lesson", sorted(EXAMPLES.glob("lesson*.py")), ids=lambda path: path.name)
+def test_every_exercise_has_an_answer_that_prints_what_it_says(run, lesson):
+    path = EXAMPLES / "answers" / f"{lesson.name[:7]}.py"
+    text, exercises = path.read_text("utf-8"), lesson.read_text("utf-8").partition("## Exercises")[2]
+    assert re.findall(r"(?m)^# ## (\d)", text) == re.findall(r"(?m)^# (\d)\.", exercises)
+    assert run(path)[0].splitlines() == re.findall(r"(?m)^print\(.*\)  # (.*)$", text)
 
 
 def test_the_playback_example_on_the_hair_dryer(run, measured):

@@ -1,0 +1,73 @@
+# %% [markdown]
+# # Answers to Lesson 3
+#
+# The loop is the lesson's, written with the plain objects, which is quicker for long runs.
+
+# %%
+import numpy as np
+
+import rlsblocks as rb
+
+first, second = (rb.from_system(plant)[0] for plant in rb.paper_plants()[:2])
+square = np.where(np.arange(500) % 100 < 50, 1.0, -1.0)
+
+
+def loop(law, r=square, change=225, noise=0.0, **design):
+    """The distance of y from r. With no law, a SelfTuner controls."""
+    controller = rb.PolePlacement(2, 2, 1, [0.5, 0.4], 10, **design) if law else rb.SelfTuner()
+    y, u, sensor = np.zeros(r.size + 2), np.zeros(r.size + 2), rb.white_noise(r.size + 2, noise)
+    for k in range(2, r.size + 2):
+        phi = np.array([y[k - 1], y[k - 2], u[k - 1], u[k - 2]])
+        y[k] = phi @ (first if k - 2 < change else second)
+        phi[:2] += sensor[k - 1], sensor[k - 2]
+        u[k] = controller.update(r[k - 2], y[k] + sensor[k], *([law.theta] if law else []))
+        if law:
+            law.update(phi, y[k] + sensor[k])
+    return abs(y[2:] - r)
+
+
+# %% [markdown]
+# ## 1
+# We add up the distance from r, less what the edges of r cost anyway.
+
+# %%
+calm = loop(rb.SwitchingRLS(4), change=999)[200:].sum()
+print(*(round(loop(rb.SwitchingRLS(4), change=at)[200:].sum() - calm, 1) for at in (225, 248)))  # 9.4 6.8
+
+# %% [markdown]
+# ## 2
+# Here is the mean distance on the second plant.
+
+# %%
+laws = [
+    rb.RLS(4, 0.99),
+    rb.TwoLayerRLS(4),
+    rb.TwoLayerRLS(4, dead_zone=0.5),
+    rb.TwoLayerRLS(4, lam=0.99, mu=0.01),
+    rb.SwitchingRLS(4),
+]
+print(*(loop(law, noise=0.01)[226:].mean().round(2) for law in laws))  # 0.42 0.16 0.16 0.78 0.15
+
+# %% [markdown]
+# ## 3
+# A constant r fills one direction, and P winds up in the others until the noise steers θ̂. The loop
+# then goes unstable. That burst is the excitation which brings θ̂ back, and it all starts again.
+
+# %%
+held = (loop(law, np.ones(5000), 9999, 0.01)[100:] for law in (rb.RLS(4, 0.99), rb.RLS(4)))
+print(*(distance.max().round(2) for distance in held))  # 0.02 0.02
+
+# %% [markdown]
+# ## 4
+# Here is the largest distance over the last ten samples before an edge.
+
+# %%
+frozen = rb.RLS(4, lower=first, upper=first)
+print(*(loop(frozen, integral=choice)[440:450].max().round(2) for choice in (False, True)))  # 0.9 3.83
+
+# %% [markdown]
+# ## 5
+# Its supervisor corrects the model from the second sample after the change.
+
+# %%
+print(*(loop(law)[225:250].max().round(1) for law in (rb.SwitchingRLS(4), None)))  # 1.6 1.5

@@ -1,0 +1,90 @@
+# %% [markdown]
+# # Lesson 5. From a step test to a running controller
+#
+# The commonest experiment of all: switch a heater on, and log its temperature. The log here is
+# simulated, with the noise and the steps of a cheap sensor. For one of your own, give
+# `rb.identify` the name of its file.
+#
+# **Predict:** read the gain and the time constant off the plot. After one time constant, 63 % of the
+# rise is done.
+
+# %%
+import control
+import matplotlib.pyplot as plt
+import numpy as np
+
+import rlsblocks as rb
+
+PERIOD = 5.0
+t = np.arange(0, 900, PERIOD)
+power = 50.0 * (t >= 20)
+heater = control.tf(0.6, np.convolve([140, 1], [17.5, 1])).sample(PERIOD)
+warmth = 21 + control.forced_response(heater, U=power).outputs + rb.white_noise(t.size, 0.04)
+log = {"time": t, "power": power, "temperature": 0.32 * np.round(warmth / 0.32)}
+
+model = rb.identify(log, "power", "temperature", model="process")
+print(model)
+
+plt.figure(figsize=(8, 4), layout="tight")
+plt.plot(t, log["temperature"], ".", label="measured")
+plt.plot(t, model.simulate(power), label="the model")
+plt.gca().set(xlabel="time (s)", ylabel="temperature (°C)", title="50 % power from 20 s on")
+plt.legend()
+plt.show()
+
+# %% [markdown]
+# ## Try the controller on the model
+#
+# The model drops into a diagram as a plant, in the log's own units. `SELF_TUNER` is told nothing of
+# it but its order. It learns the rest while it runs, as it will have to on the real heater.
+#
+# **Predict:** the tuner knows neither the size of the gain nor its sign. What must it do first?
+
+# %%
+bd = rb.simulator().blockdiagram()
+clock = bd.clock(PERIOD)
+wanted = bd.WAVEFORM("square", freq=1 / 1200, min=40, max=50)
+plant = bd.SWITCHED_PLANT(clock, model)
+tuner = bd.SELF_TUNER(clock, na=2, nb=2, nk=1, limits=(0, 100), horizon=15)
+bd.connect(wanted, tuner.r)
+bd.connect(plant.y + bd.WHITE_NOISE(clock, 0.1), tuner.y)
+bd.connect(tuner.u, plant.u)
+run = rb.record(bd, 1790, r=wanted, y=plant.y, u=tuner.u, status=tuner.status)
+
+figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(8, 5), layout="tight")
+top.plot(run.t, run.r, "k--", label="set-point")
+top.plot(run.t, run.y, label="temperature")
+top.axvspan(0, run.t[np.argmax(run.status == rb.Trust.TRUSTED)], color="0.9", label="learning")
+top.set_ylabel("°C")
+top.legend()
+bottom.step(run.t, run.u, where="post")
+bottom.set(xlabel="time (s)", ylabel="power (%)")
+plt.show()
+
+# %% [markdown]
+# It probes, gently at first, until its model has predicted fresh readings well. Only then does it
+# close the loop.
+#
+# ## Take it to the hardware
+#
+# `export_c` writes the very steps that we have just simulated as C. We export a fresh tuner, since
+# the block's own would believe that the heater is still hot.
+
+# %%
+fresh = rb.SelfTuner(na=2, nb=2, nk=1, limits=(0, 100), horizon=15)
+header, source = rb.export_c(fresh, "results", name="heater", precision="single")
+print(*(line for line in header.read_text().split("\n") if "RAM" in line or "*self" in line), sep="\n")
+
+# %% [markdown]
+# On the board, call `heater_init` once, and `heater_update` every 5 s. `arduino/heater/heater.ino`
+# is such a program.
+#
+# ## Exercises
+#
+# 1. Identify the log with `orders=(2, 2, 1)` and no `model`. What is the gain, and what warns you?
+# 2. Keep only the first 100 s of the log. What happens to the gain's standard error, and why?
+# 3. Give the tuner `horizon=5`, and then 40. What do you gain, and what do you pay?
+# 4. A small board has no room for the tuner. Get PID gains from the model with `rb.AdaptivePID`,
+#    for a rise time of 80 s, and try them.
+#
+# The answers are in `answers/lesson5.py`.

@@ -1,0 +1,30 @@
+"""rlsblocks explore"""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from rlsblocks.cli._common import add_command, list_written
+from rlsblocks.exploring.presets import PRESETS
+
+
+def register(commands: Any) -> None:
+    summary = "open a window in which two laws run side by side, with sliders"
+    add = add_command(commands, "explore", summary, _explore).add_argument
+    add("--preset", choices=PRESETS, default="cure", help="the sight to open on; default: cure")
+    add("--print", type=Path, metavar="FILE", help="draw it into a PNG or PDF, with no screen")
+
+
+def _explore(arguments: argparse.Namespace) -> None:
+    from rlsblocks.exploring.window import explore, print_to
+    from rlsblocks.reports.figures import require_a_screen, show_windows
+
+    if arguments.print:
+        print_to(arguments.print, arguments.preset)
+        list_written([arguments.print])
+        return
+    require_a_screen("use --print FILE")
+    explore(arguments.preset)
+    show_windows()

@@ -1,0 +1,116 @@
+"""The window's six plots. Each law has a line style and a marker, beside its colour."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.signal
+
+from rlsblocks._checks import Array
+from rlsblocks.exploring.experiment import LENGTH, STRIDE, STRUCTURE, WINDOW, Record, Run
+from rlsblocks.reports.figures import COLOURS, logarithmic
+
+_STYLES: list[dict[str, Any]] = [
+    {"color": COLOURS[0], "linestyle": "-", "marker": "o"},
+    {"color": COLOURS[1], "linestyle": "--", "marker": "s"},
+]
+_TRUTH: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 2}
+_NAMES = "a₁", "a₂", "b₁", "b₂"
+_APART = 0.0, -0.12, 0.3, 0.0  # so that the names never overlap
+_ANGLES = np.geomspace(0.01, np.pi, 200)
+_K, _SPARSE = np.arange(LENGTH), np.arange(STRIDE, LENGTH + 1, STRIDE)
+_LEAST, _MOST = 1e-16, 1e5
+
+
+class Panels:
+    def __init__(self, figure: Any, **area: float) -> None:
+        grid = figure.add_gridspec(2, 3, hspace=0.36, wspace=0.3, **area).subplots()
+        (*self.estimates, self.poles), (self.error, self.excitation, self.response) = grid
+        self.in_time = [*self.estimates, self.error, self.excitation]
+        self._cursors = [axes.axvline(0, color="0.3", linewidth=1.5) for axes in self.in_time]
+        for axes in self.in_time:
+            axes.set(xlim=(0, LENGTH), xticks=range(0, LENGTH + 1, 400))
+        for axes in (self.error, self.excitation):
+            axes.set_xlabel("sample")
+        self._lay_out_estimates()
+        self._errors = _pair(self.error, marker="")
+        self.error.set_title("Error ‖θ̂ − θ‖")
+        self._information = _pair(self.excitation, marker="")
+        self._data = self.excitation.plot([], [], color="0.45", linestyle="-.")[0]
+        self.excitation.set_title("Least excitation")
+        self._lay_out_the_moment()
+        for axes in (self.error, self.excitation, self.response):
+            logarithmic(axes)
+            axes.minorticks_off()
+        self.excitation.set(ylim=(_LEAST / 3, _MOST), yticks=[1e-15, 1e-10, 1e-5, 1, 1e5])
+        self.response.set(ylim=(0.01, 100), yticks=[0.01, 0.1, 1, 10, 100])
+        keys = _pair(self.poles, markersize=10, markerfacecolor="none", markeredgewidth=2)
+        keys += self.poles.plot([], **_TRUTH, marker="x", markersize=11, markeredgewidth=3)
+        place = (area["left"] + area["right"]) / 2, area["top"] + 0.045
+        self._legend = figure.legend([*keys, self._data], ["", "", "the truth", f"the last {WINDOW} samples"], loc="lower center", bbox_to_anchor=place, ncols=4, handlelength=3)
+
+    def show_runs(self, names: tuple[str, str], data: Record, runs: list[Run]) -> None:
+        self._truth, self._runs, least = data.truth, runs, 1.0
+        for side, (name, run) in enumerate(zip(names, runs)):
+            self.estimates[side].set_title(f"θ̂ of {'AB'[side]}: {name}")
+            self._legend.get_texts()[side].set_text(f"{'AB'[side]}: {name}")
+            for i, (own, true, label) in enumerate(self._parameters[side]):
+                own.set_data(_K, np.clip(run.theta[:, i], -9, 9))
+                true.set_data(_K, data.truth[:, i])
+                label.set_y(data.truth[-1, i] + _APART[i])
+            errors = np.clip(np.linalg.norm(run.theta - data.truth, axis=1), _LEAST, _MOST)
+            self._errors[side].set_data(_K, errors)
+            self._information[side].set_data(_SPARSE, np.clip(run.information, _LEAST, _MOST))
+            least = min(least, errors.min())
+        self._data.set_data(_SPARSE, np.maximum(data.excitation, _LEAST))
+        powers = range(0, -16, -5) if least < 1e-5 else range(1, -6, -2)
+        self.error.set(yticks=[10.0**k for k in powers], ylim=(10.0 ** (powers[-1] - (least < 1e-5)), 30))
+
+    def show_moment(self, k: int) -> None:
+        for cursor in self._cursors:
+            cursor.set_xdata([k, k])
+        thetas = [*(run.theta[k] for run in self._runs), self._truth[k]]
+        for theta, poles, response in zip(thetas, self._poles, self._responses):
+            A, (B,), _ = STRUCTURE.polynomials(theta)
+            roots = np.roots(A)
+            roots = roots / np.maximum(abs(roots) / 1.15, 1)  # a far one waits at the edge
+            poles.set_data(roots.real, roots.imag)
+            response.set_data(_ANGLES, _gain(B, A))
+        self.poles.set_title(f"Poles at sample {k}")
+        self.response.set_title(f"Gain at sample {k}")
+
+    def _lay_out_estimates(self) -> None:
+        self._parameters = []
+        for axes, style in zip(self.estimates, _STYLES):
+            axes.set_ylim(-1.5, 2.2)
+            self._parameters.append(
+                [
+                    (
+                        axes.plot([], [], color=style["color"])[0],
+                        axes.plot([], [], **_TRUTH)[0],
+                        axes.text(1.01 * LENGTH, 0, name, va="center"),
+                    )
+                    for name in _NAMES
+                ]
+            )
+
+    def _lay_out_the_moment(self) -> None:
+        circle = np.exp(2j * np.pi * np.linspace(0, 1, 100))
+        self.poles.plot(circle.real, circle.imag, color="0.6", linewidth=1)
+        self.poles.set(aspect="equal", xlim=(-1.25, 1.25), ylim=(-1.25, 1.25))
+        hollow = {"linestyle": "", "markerfacecolor": "none", "markeredgewidth": 2.5}
+        self._poles = _pair(self.poles, markersize=15, **hollow)
+        self._poles += self.poles.plot([], [], "kx", markersize=9, markeredgewidth=2.5)
+        self._responses = [*_pair(self.response, marker=""), *self.response.plot([], [], **_TRUTH)]
+        logarithmic(self.response, "x")
+        self.response.set(xlim=_ANGLES[[0, -1]], xlabel="frequency (rad/sample)")
+
+
+def _pair(axes: Any, **changes: Any) -> list[Any]:
+    return [axes.plot([], [], **style | changes)[0] for style in _STYLES]
+
+
+def _gain(B: Array, A: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.clip(abs(scipy.signal.freqz(B, A, _ANGLES)[1]), _LEAST, _MOST)

@@ -1,0 +1,58 @@
+"""What the window's controls stand at, and the classic sights to open on."""
+
+from __future__ import annotations
+
+import dataclasses
+
+
+@dataclasses.dataclass(frozen=True)
+class Setup:
+    laws: tuple[str, str]
+    signal: str
+    settings: tuple[dict[str, float], dict[str, float]] = ({}, {})
+    noise: float = 0.0
+    switch_time: int = 600
+    switch_size: float = 0.0  # the share of the way from the paper's plant (a) to its (c)
+    sentence: str = ""
+
+
+PRESETS = {
+    "windup": Setup(
+        ("RLS", "directional"),
+        "stops",
+        ({"lam": 0.95}, {"mu": 0.01}),
+        noise=0.001,
+        sentence="When the input stops, RLS goes on forgetting: watch its information drain away, "
+        "until a trace of noise carries the estimate off.",
+    ),
+    "cure": Setup(
+        ("RLS", "two-layer"),
+        "sine",
+        ({"lam": 0.99}, {}),
+        sentence="One sine excites only the first few samples. RLS forgets them and stalls; the "
+        "two-layer law keeps them, and its error falls to rounding.",
+    ),
+    "stall": Setup(
+        ("two-layer", "switching"),
+        "sine",
+        switch_size=1.0,
+        sentence="After the switch to plant (c), a sine cannot push the old data out of the "
+        "two-layer law: its error stalls, and its fast pole is wrong.",
+    ),
+    "bias": Setup(
+        ("RLS", "output error"),
+        "binary",
+        noise=1.0,
+        sentence="Sensor noise gets into the regressor, so RLS settles calmly on the wrong poles "
+        "and misses the resonance. Output error does not.",
+    ),
+    "switch": Setup(
+        ("RLS", "switching"),
+        "binary",
+        ({"lam": 0.99}, {}),
+        noise=0.003,
+        switch_size=1.0,
+        sentence="RLS needs hundreds of samples to outweigh the old plant. The switching law finds "
+        "the moment, drops the old data, and is right at once.",
+    ),
+}
