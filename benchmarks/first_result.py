@@ -21,7 +21,7 @@ rb.SwitchingRLS(4).run(Phi, Phi.sum(axis=1) + rb.white_noise(200_000, 0.1))
 """
 COMPILE_ALL = """
 import rlsblocks as rb, rlsblocks.engine.machine as machine, runpy, sys
-machine.PATIENCE = 0
+machine.PATIENCE = -1
 runpy.run_path(sys.argv[1], run_name="__main__")
 """
 

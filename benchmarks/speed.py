@@ -5,6 +5,7 @@
 Prints a Markdown table, and exits with 1 if a target is missed.
 """
 
+import itertools
 import os
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import matplotlib
 import numba
 import numpy as np
 import padasip
@@ -25,6 +27,8 @@ from diagrams import closed_loop, open_loop, tuned_loop
 
 import rlsblocks as rb
 from rlsblocks.estimators.catalogue import LAWS
+from rlsblocks.identification.experiment import Experiment
+from rlsblocks.identification.search import search
 from rlsblocks.reports.tables import markdown
 
 
@@ -180,6 +184,28 @@ def long_log(folder, count=1_000_000):
     yield line("its peak memory", "10⁵ rows", *peaks, 12, "MB")
 
 
+def choosing():
+    def log(count):
+        u = np.repeat(rb.prbs(count // 4, 14), 4)
+        y = scipy.signal.lfilter([0, 0.46, 0.43], [1, -1.64, 0.82], u)
+        return {"u": u, "y": y + rb.white_noise(count, 0.3)}
+
+    short, long = log(5000), log(50_000)
+    experiment = Experiment([np.column_stack([*short.values()])], 0, True, lambda *_: None)
+    times = race(lambda: rb.identify(short, "u", "y"), lambda: search(experiment, [0], 0), 3)
+    yield line("`identify` choosing, 5,000 rows", "the ARX search alone", *times, 30, "s")
+    times = race(lambda: rb.identify(long, "u", "y"), lambda: rb.identify(short, "u", "y"), 1)
+    yield line("50,000 rows", "5,000", *times, 12, "s")
+
+
+def a_move_in_the_window():
+    matplotlib.use("Agg")
+    window, levels = rb.explore("bias"), itertools.cycle([0.9, 1])
+    slider = window.sliders["sensor noise"]
+    times = race(lambda: slider.set_val(next(levels)), window.figure.canvas.draw)
+    return line("a move in `explore`", "drawing alone", *times, 2, "s")
+
+
 def compiled_again():
     code = (
         "from rlsblocks.estimators.catalogue import LAWS\n"
@@ -206,6 +232,8 @@ def measure(folder):
     yield from scaling(rb.TwoLayerRLS)
     yield from scaling(rb.SwitchingRLS)
     yield from long_log(folder)
+    yield from choosing()
+    yield a_move_in_the_window()
 
 
 if __name__ == "__main__":

@@ -1,11 +1,11 @@
-"""How SwitchingRLS detects: false alarms, delay against the size of a change, drift, and timing.
+"""The laws that need no tuning: false alarms, delays, drift, measured logs and sensor noise.
 
     python benchmarks/switching.py
 
 Unless a line says otherwise: plant (a), a random ±1 input, and equation noise of 0.05.
 """
 
-import runpy
+import os
 import sys
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from rlsblocks.reports.tables import markdown
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests"))
 import oracles  # noqa: E402
+from drifts import DRIFTS, RECORDS, against_best_rls, one_step_ratio  # noqa: E402
 from oracles import PRINTED, arx, binary, noise, response, rms  # noqa: E402
 
 THETA, STRUCTURE = PRINTED["a"], rb.Structure(2, 2, 1)
@@ -57,20 +58,39 @@ def delays():
         yield [f"{size:g}", f"{len(late)} of 40", *medians]
 
 
-def drift(count=10_000):
-    factors = (0.9, 0.95, 0.98, 0.99, 0.995, 0.998, 0.999)
-    for rate in (1e-6, 1e-5, 1e-4, 1e-3):
-        thetas = THETA + np.outer(np.arange(count), [0, 0, rate, 0])
-        Phi, y = arx(thetas, binary(count), noise(count, 0.05, 0))
-        trace = rb.SwitchingRLS(4).run(Phi, y)
-        best = min((rms((rb.RLS(4, lam).run(Phi, y).theta - thetas)[500:]), lam) for lam in factors)
-        ours = rms((trace.theta - thetas)[500:])
-        yield [
-            f"{rate:g}",
-            f"{ours:.2g}",
-            str(len(trace.switches)),
-            f"{best[0]:.2g} at λ = {best[1]}",
-        ]
+def drift():
+    for name, (_, target) in DRIFTS.items():
+        ratio, switches = np.median([against_best_rls(name, seed) for seed in range(5)], axis=0)
+        yield [name, f"{ratio:.2f}", f"≤ {target}", f"{switches:.0f}"]
+
+
+def measured_logs():
+    folder = Path(os.environ.get("RLSBLOCKS_DATA", ""))
+    for file, inputs, output in RECORDS if (folder / "dryer.dat").exists() else []:
+        log = rb.read_log(folder / file)
+        u = np.column_stack([log[name] for name in np.atleast_1d(inputs).tolist()])
+        ratios = (one_step_ratio(u, log[output], (n, [n] * u.shape[1], 1)) for n in (1, 2, 3, 4, 6))
+        yield [f"{file}, {output}", *(f"{ratio:.2f}" for ratio in ratios)]
+
+
+def output_error(count=5000):
+    slow, third = [1.85, -0.855, 0.003, 0.002], [1.9, -1.18, 0.24, 0.3, -0.1, 0.05]
+    plants = {f"({name})": theta for name, theta in PRINTED.items()}
+    for name, theta in (plants | {"slow": np.array(slow), "third-order": np.array(third)}).items():
+        na, row = len(theta) // 2, [name]
+        for pole in (0, 0.9):
+            errors = []
+            for seed in range(15):
+                u = np.repeat(binary(count // 4, seed), 4)
+                y = response(theta, na, 1, u)
+                y = y + oracles.coloured(count, 0.1 * y.std(), seed, pole)
+                plain = oracles.least_squares(rb.Structure(na, na).regressors(u, y), y)
+                found = rb.OutputError(na, na).run(u, y).theta[-1]
+                best = oracles.best_fit(theta, na, u, y, pole)
+                errors.append(np.linalg.norm([found, plain, best] - theta, axis=1))
+            own, biased, best = np.median(errors, axis=0)
+            row += [f"{own:.2g}", f"{own / best:.2f}", f"{biased / best:.0f}"]
+        yield row
 
 
 def against_being_told(seeds=100):
@@ -94,20 +114,6 @@ def against_being_told(seeds=100):
         yield [name, f"{np.median(ratios):.2f}", f"{max(ratios):.2f}", f"{above} of {seeds}"]
 
 
-def loop_timings():
-    simulate, worst, peak = runpy.run_path(str(ROOT / "examples/self_tuning.py"))["simulate"], 0, 0
-    for first in range(200, 250):
-        told, tuned = (
-            simulate(law, 0, (first, first + 200), 650) for law in (None, "SWITCHING_RLS")
-        )
-        settled = np.r_[60:first, first + 60 : first + 200, first + 260 : 650]
-        worst, peak = (
-            max(worst, abs(told.y - tuned.y)[settled].max()),
-            max(peak, abs(tuned.y).max()),
-        )
-    return f"at most {worst:.1e} from the told loop after 60 samples; |y| peaks at {peak:.0f}"
-
-
 if __name__ == "__main__":
     for heading, rows in [
         (["plants", "median", "worst", "above 1.5"], against_being_told),
@@ -116,7 +122,8 @@ if __name__ == "__main__":
             ["change in b₁", "found within 3,000", "median delay", "median error of its start"],
             delays,
         ),
-        (["drift of b₁ a sample", "RMS error", "switches", "`RLS` at its best λ"], drift),
+        (["θ", "RMS error over the best `RLS`", "target", "switches"], drift),
+        (["log", "order 1", "2", "3", "4", "6"], measured_logs),
+        (["plant", "white", "over best", "ARX", "coloured", "over best", "ARX"], output_error),
     ]:
         print(markdown(heading, list(rows())), end="\n\n", flush=True)
-    print("Closed loop, over every timing of the switches:", loop_timings())

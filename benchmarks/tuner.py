@@ -35,7 +35,12 @@ def heater():
             for make in (rb.SelfTuner, Told)
         )
         ratios = own[:, 1] / told[:, 1]
-        yield [f"{dt} s", f"{own[:, 0].max():.1f}", f"{np.median(ratios):.2f}", f"{ratios.max():.2f}"]
+        yield [
+            f"{dt} s",
+            f"{own[:, 0].max():.1f}",
+            f"{np.median(ratios):.2f}",
+            f"{ratios.max():.2f}",
+        ]
 
 
 def random_pairs(count=200):

@@ -21,9 +21,14 @@ pushed = x + scipy.signal.lfilter([1], [1, -0.9], v)
 
 plt.figure(figsize=(8, 4), layout="tight")
 counts = np.geomspace(10, 20_000, 60).astype(int)
-for label, y, style in [("noise in the equation", pushed, "-"), ("noise on the sensor", x + v, "--")]:
+for label, y, style in [
+    ("noise in the equation", pushed, "-"),
+    ("noise on the sensor", x + v, "--"),
+]:
     Phi = rb.Structure(1, 1, 1).regressors(u, y)
-    plt.semilogx(counts, [np.linalg.lstsq(Phi[:n], y[:n])[0][0] for n in counts], style, label=label)
+    plt.semilogx(
+        counts, [np.linalg.lstsq(Phi[:n], y[:n])[0][0] for n in counts], style, label=label
+    )
 plt.axhline(0.9, color="k", linestyle=":", label="true a")
 plt.gca().set(xlabel="samples", ylabel="least-squares estimate of a", ylim=(0.4, 1.05))
 plt.legend()
@@ -43,11 +48,11 @@ print(f"the formula gives {0.9 * x.var() / (x.var() + v.var()):.3f}")
 # ## The cure
 #
 # Least squares asks which model best predicts the *next* reading, and for that it pays to distrust
-# the last one. Ask instead which model, run on $u$ alone, best follows the readings. Its miss is the
-# **output error**, and no noise gets into that model.
+# the last one. Ask instead which model, run on $u$ alone, best follows the readings. Its miss is
+# the **output error**, and no noise gets into that model.
 #
-# That question is not linear in $\theta$, and a search can get stuck. `OutputError` goes round it: a
-# very long ARX model has room to describe the noise too, so its ratio $B/A$ is right. It is then
+# That question is not linear in $\theta$, and a search can get stuck. `OutputError` goes round it:
+# a very long ARX model has room to describe the noise too, so its ratio $B/A$ is right. It is then
 # reduced to the orders that we asked for.
 #
 # ## A mass, a spring and a damper
@@ -83,7 +88,7 @@ for name, label, style in (("plain", "least squares", "--"), ("cured", "output e
         axes.plot(run["t"][20:], values, style, label=label)
 for axes, title, true in zip(panels, ("mass (kg)", "spring (N/m)", "damper (N·s/m)"), (5, 1, 1)):
     axes.axhline(true, color="k", linestyle=":", label="the truth")
-    axes.set(title=title, xlabel="time (s)", ylim=(0.5 * true, 1.8 * true))
+    axes.set(title=title, xlabel="time (s)", ylim=(0.5 * true, 2 * true))
 panels[0].legend()
 plt.show()
 
@@ -96,6 +101,7 @@ plt.show()
 # 1. In the first experiment, halve the noise. By what factor does the bias shrink? Ask the formula.
 # 2. What standard error does `rb.RLS` report for $\hat a$ there? How many of them is it from 0.9?
 # 3. Sample the mass ten times faster, with the same sensor. Does least squares get better or worse?
-# 4. Drive the mass with one sine, and print the `status` of `rb.OutputError()`. Why does it say that?
+# 4. Drive the mass with one sine, and print the `status` of `rb.OutputError()`. Why does it say
+#    that?
 #
 # The answers are in `answers/lesson4.py`.

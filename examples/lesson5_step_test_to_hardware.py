@@ -5,8 +5,8 @@
 # simulated, with the noise and the steps of a cheap sensor. For one of your own, give
 # `rb.identify` the name of its file.
 #
-# **Predict:** read the gain and the time constant off the plot. After one time constant, 63 % of the
-# rise is done.
+# **Predict:** read the gain and the time constant off the plot. After one time constant, 63 % of
+# the rise is done.
 
 # %%
 import control
@@ -73,7 +73,9 @@ plt.show()
 # %%
 fresh = rb.SelfTuner(na=2, nb=2, nk=1, limits=(0, 100), horizon=15)
 header, source = rb.export_c(fresh, "results", name="heater", precision="single")
-print(*(line for line in header.read_text().split("\n") if "RAM" in line or "*self" in line), sep="\n")
+print(
+    *(line for line in header.read_text().split("\n") if "RAM" in line or "*self" in line), sep="\n"
+)
 
 # %% [markdown]
 # On the board, call `heater_init` once, and `heater_update` every 5 s. `arduino/heater/heater.ino`
@@ -82,7 +84,7 @@ print(*(line for line in header.read_text().split("\n") if "RAM" in line or "*se
 # ## Exercises
 #
 # 1. Identify the log with `orders=(2, 2, 1)` and no `model`. What is the gain, and what warns you?
-# 2. Keep only the first 100 s of the log. What happens to the gain's standard error, and why?
+# 2. Keep only the first 100 s of the log. What becomes of the gain, and why?
 # 3. Give the tuner `horizon=5`, and then 40. What do you gain, and what do you pay?
 # 4. A small board has no room for the tuner. Get PID gains from the model with `rb.AdaptivePID`,
 #    for a rise time of 80 s, and try them.

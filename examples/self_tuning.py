@@ -1,4 +1,4 @@
-"""A supervised self-tuning regulator round a plant that changes twice, as in models/self_tuning.bd."""
+"""A supervised regulator round a plant that changes twice, as in models/self_tuning.bd."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -46,7 +46,7 @@ if __name__ == "__main__":
             axes.plot(told.t, told.y, "k--", linewidth=1, label="told the true θ")
             axes.plot(run.t, run.y, label="self-tuning")
             title = f"{law}, sensor noise {noise}: |y| peaks at {np.abs(run.y[60:]).max():.1f}"
-            axes.set(title=title, ylim=(-6, 6), ylabel="y")
+            axes.set(title=title, ylim=(-4, 8), ylabel="y")
         column[-1].set_xlabel("time (s); the plant changes at 225 and 625")
     panels[0, 0].legend(ncols=2, loc="lower left")
     plt.show()

@@ -109,7 +109,8 @@ int main(void) {{
     float y[2] = {{0, 0}}, u[2] = {{0, 0}};
     law_init(&law);
     for (int k = 0; k < {len(r)}; k++) {{
-        float now = THETA[0][0] * y[0] + THETA[1][0] * y[1] + THETA[2][0] * u[0] + THETA[3][0] * u[1];
+        float now = THETA[0][0] * y[0] + THETA[1][0] * y[1]
+            + THETA[2][0] * u[0] + THETA[3][0] * u[1];
         float seen = 0.3223f * floorf((21.0f + now + SENSOR[k][0]) / 0.3223f);
         y[1] = y[0], y[0] = now, u[1] = u[0];
         MEASURE(u[0] = law_update(&law, R[k][0], seen));

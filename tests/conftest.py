@@ -22,9 +22,9 @@ def pytest_configure(config):
     if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
         import laws
 
-        workers = min(config.getoption("numprocesses"), len(laws.LAWS))
+        workers = min(config.getoption("numprocesses"), len(laws.RUNNERS))
         with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
-            list(pool.map(laws.compile_law, range(len(laws.LAWS))))
+            list(pool.map(laws.compile_runner, range(len(laws.RUNNERS))))
 
 
 @pytest.fixture(scope="session")

@@ -11,5 +11,9 @@ BLOCKS = {
 LAWS = list(BLOCKS)
 
 
-def compile_law(index):
-    LAWS[index](1).compile()
+# The slowest to compile come first.
+RUNNERS = [rb.SelfTuner, rb.OutputError, rb.Supervisor, rb.PolePlacement, rb.GPC, *LAWS]
+
+
+def compile_runner(index):
+    RUNNERS[index](1).compile()

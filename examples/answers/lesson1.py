@@ -43,17 +43,19 @@ print(*best)  # 5.0 53.0
 
 # %% [markdown]
 # ## 3
-# It says that the guess is nearly certain: $R(0) = 100\,I$ is worth a hundred samples. After a hundred
-# real ones, $\hat b$ has come half the way to 0.5.
+# It says that the guess is nearly certain: $R(0) = 100\,I$ is worth a hundred samples. After a
+# hundred real ones, $\hat b$ has come about half the way to 0.5.
 
 # %%
 print(rb.RLS(2, P0=0.01).run(*experiment()).theta[100, 1].round(2))  # 0.29
 
 # %% [markdown]
 # ## 4
-# It has no fixed memory. It keeps every sample until the data show a change, and then drops them all.
+# It has no fixed memory. It keeps every sample until the data show a change, and then drops them
+# all. It pays only for the few samples that it takes to be sure.
 
 # %%
 print(rb.SwitchingRLS(2).run(*experiment()).switches)  # [600]
-tuned = min(rms(error(rb.RLS(2, 1 - 1 / m))) for m in memories)
-print(f"{rms(error(rb.SwitchingRLS(2))):.3f} against {tuned:.3f} at the best memory")  # 0.035 against 0.035 at the best memory
+# The errors from 20 samples after the change:
+tuned, found = error(rb.RLS(2, 1 - 1 / best[0])), error(rb.SwitchingRLS(2))
+print(f"{rms(found[320:]):.3f} against {rms(tuned[320:]):.3f}")  # ?

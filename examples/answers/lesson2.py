@@ -25,7 +25,9 @@ def run(law, u, noise=0.0):
 one, two = rb.RLS(4, 0.99), rb.RLS(4, 0.99)
 run(one, np.sin(0.1 * k))
 run(two, rb.multisine(k, [0.1, 0.7]))
-print(f"P reaches {one.diagnostic('cov_max'):.0e} and {two.diagnostic('cov_max'):.0e}")  # P reaches 4e+10 and 7e-01
+print(
+    f"P reaches {one.diagnostic('cov_max'):.0e} and {two.diagnostic('cov_max'):.0e}"
+)  # P reaches 4e+10 and 7e-01
 
 # %% [markdown]
 # ## 2
@@ -38,8 +40,8 @@ print(((errors[250] / errors[150]) ** (1 / 100)).round(2))  # 0.9
 
 # %% [markdown]
 # ## 3
-# Both lose θ. Under one sine, noise is all that φ holds in two directions, and both laws forget, so
-# the noise replaces the start-up transient. The two-layer law forgets faster, and is lost sooner.
+# Neither is exact any more: both are a few hundredths off after the start. From there RLS winds up,
+# and the noise carries it far away. The two-layer law forgets only along φ, so it stays.
 
 # %%
 laws = rb.RLS(4, 0.99), rb.TwoLayerRLS(4)

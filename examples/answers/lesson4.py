@@ -25,8 +25,8 @@ def position(force, dt):
 
 # %% [markdown]
 # ## 1
-# The bias is $a\,\sigma_v^2/(\sigma_x^2 + \sigma_v^2)$. It goes with the noise's power, so it shrinks
-# nearly fourfold.
+# The bias is $a\,\sigma_v^2/(\sigma_x^2 + \sigma_v^2)$. It goes with the noise's power, so it
+# shrinks nearly fourfold.
 
 # %%
 loud, quiet = (0.9 - least_squares(noise).theta[0] for noise in (0.5, 0.25))

@@ -26,17 +26,17 @@ def loop(update):
 
 # %% [markdown]
 # ## 1
-# The true gain is 0.6. Plain ARX takes the means for an operating point, and a step test never rests
-# at its means.
+# The true gain is 0.6. Plain ARX takes the means for an operating point, where a step test never
+# rests, and the sensor's steps drown B in its equation.
 
 # %%
 plain = rb.identify(log, "power", "temperature", orders=(2, 2, 1))
-print(f"{plain.static_gain:.2f}; {plain.warnings[0][:30]}")  # 0.64; the input was too poor to dete
+print(f"{plain.static_gain:.2f}; {plain.warnings[0][:22]}")  # 0.64; the input was too poor
 
 # %% [markdown]
 # ## 2
-# It grows some hundredfold. The start of a rise shows only its slope, the gain over the time
-# constant. To tell the two apart, the log must see the rise bend over.
+# The start of a rise shows only its slope, the gain over the time constant: 0.6/140 at most. To
+# tell the two apart, the log must see the rise bend over. So the short log gives an integrator.
 
 # %%
 short = rb.identify({name: values[:20] for name, values in log.items()}, 2, 3, model="process")
@@ -52,7 +52,7 @@ found = []
 for horizon in (5, 40):
     y, u = loop(rb.SelfTuner(limits=(0, 100), horizon=horizon).update)
     found.append(f"{5 * np.argmax(y[120:] > 44.5)} s to rise, power ± {u[200:].std():.0f} %")
-print(*found, sep="; ")  # 40 s to rise, power ± 42 %; 80 s to rise, power ± 41 %
+print(*found, sep="; ")  # 35 s to rise, power ± 11 %; 100 s to rise, power ± 8 %
 
 # %% [markdown]
 # ## 4
@@ -62,4 +62,5 @@ print(*found, sep="; ")  # 40 s to rise, power ± 42 %; 80 s to rise, power ± 4
 orders = model.structure.na, *model.structure.nb, *model.structure.nk
 pid = rb.AdaptivePID(*orders, dt=5.0, rise_time=80, limits=(0, 100))
 y, u = loop(lambda r, y: pid.update(r, y, model.theta))
-print(pid.gains.round(3).tolist(), f"{5 * np.argmax(y[120:] > 43)} s to 60 %")  # [10.836, 0.014, 28.224] 100 s to 60 %
+print(pid.gains.round(3).tolist())  # ?
+print(f"{5 * np.argmax(y[120:] > 43)} s to 60 % of the step")  # ?

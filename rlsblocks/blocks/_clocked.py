@@ -15,7 +15,7 @@ from rlsblocks._checks import Array
 from rlsblocks.blocks import _host as host
 from rlsblocks.blocks import _timing as timing
 from rlsblocks.blocks._settings import SettableBlock
-from rlsblocks.engine.runner import Holder, machine_of
+from rlsblocks.engine.runner import Holder, machine_of, runner_of
 
 
 class ClockedBlock(SettableBlock, SampledBlock, Holder):
@@ -58,6 +58,8 @@ class ClockedBlock(SettableBlock, SampledBlock, Holder):
         host.join_running_diagram(self, simstate)
         self._rewind()
         self._solver = host.SolverWatch(simstate)
+        if runner := runner_of(self):
+            machine_of(runner).expect((getattr(simstate, "tf", None) or 0.0) / self._period)
         if self._signal and timing.drives_continuous(self):
             self._held = self._before_first_tick()
         if not isinstance(host.running_diagram(self), host.Diagram):  # ours warn as they compile

@@ -25,7 +25,8 @@ class RegressorBlock(ClockedBlock):
         return self._runner.structure
 
     def _build(self, **orders: Any) -> Ports:
-        structure, ports = Structure(**{"na": 0} | orders), type(self).inlabels
+        orders.setdefault("na", 0)
+        structure, ports = Structure(**orders), type(self).inlabels
         if ("u" in ports) != (structure.inputs > 0):
             raise ValueError(
                 "nb must be at least 1; for no input use AR_REGRESSOR or ARMA_REGRESSOR"

@@ -43,7 +43,12 @@ def register(commands: Any) -> None:
         help="default: chosen, or arx with --orders")  # fmt: skip
     add("--orders", nargs=3, type=_numbers, metavar=("NA", "NB", "NK"),
         help="NB and NK may list one for each input, as 2,3; default: chosen")  # fmt: skip
-    add("--noise-orders", type=_numbers, metavar="NC[,ND]", help="for armax or bj; default: NA, or 2,2")
+    add(
+        "--noise-orders",
+        type=_numbers,
+        metavar="NC[,ND]",
+        help="for armax or bj; default: NA, or 2,2",
+    )
     add(
         "--dt",
         type=float,
@@ -87,8 +92,12 @@ def _identify(arguments: argparse.Namespace) -> None:
 
     given, resample = vars(arguments), arguments.resample is not None
     settings = {name: given[name] for name in _SETTINGS if given[name] is not None}
-    choices = (given[name] for name in ("orders", "model", "noise_orders", "method", "validate", "means"))
-    clocking = Clocking(arguments.resample or arguments.dt, arguments.time, arguments.time_unit, resample)
+    choices = (
+        given[name] for name in ("orders", "model", "noise_orders", "method", "validate", "means")
+    )
+    clocking = Clocking(
+        arguments.resample or arguments.dt, arguments.time, arguments.time_unit, resample
+    )
     request = Request(len(arguments.input), *choices, clocking, settings)  # type: ignore[call-arg]
     models, paths = [], []
     with Progress() as progress:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -138,6 +139,15 @@ class Correction(Part):
 
 def correction(na: int, n: int) -> Correction:
     kinds = len(_ACCOUNTS)
-    shapes = kinds, n + 1, n, (kinds, n + 3, n + 4), (n + 2, n + 2), (1, n + 3), n + 4, n + 4
+    shapes: tuple[Any, ...] = (
+        kinds,
+        n + 1,
+        n,
+        (kinds, n + 3, n + 4),
+        (n + 2, n + 2),
+        (1, n + 3),
+        n + 4,
+        n + 4,
+    )
     arrays = *np.transpose(_ACCOUNTS), *map(np.zeros, shapes)
     return Correction(na, 0, 0, 0.0, 0.0, 0.0, *arrays)

@@ -31,6 +31,7 @@ class Planner(Part):
     weight: float  # on Δu², or −1 for (Σ|b|)²
     caution: float  # a factor on that weight
     pole: float  # of the wanted path
+    smoothing: float  # c in the noise model (1 − c·q⁻¹)², which calms u under sensor noise
     delay: int
     u: float
     y: float
@@ -42,6 +43,7 @@ class Planner(Part):
     b: Array
     past_dy: Array
     past_du: Array
+    surprises: Array  # the last two prediction errors
     coming_dy: Array
     response: Array  # to a step in u, from the delay on
     cost: Array  # a factor in the moves
@@ -67,7 +69,9 @@ class Planner(Part):
         return self.apply(self.u + self.values[0])
 
     def observe(self, r: float, y: float) -> None:
-        sample = known(y, self.y + dot(self.a, self.past_dy) + self.pushed(0))
+        expected = self.y + dot(self.a, self.past_dy) + self.pushed(0) + self.undone(1)
+        sample = known(y, expected)
+        push(self.surprises, sample - expected if self.smoothing > 0.0 else 0.0)
         push(self.past_dy, sample - self.y if self.started else 0.0)
         self.started |= abs(y) < LARGEST
         self.r, self.y = known(r, self.r), sample
@@ -86,6 +90,13 @@ class Planner(Part):
             total += self.b[i] * self.past_du[self.delay + i - ahead - 1]
         return total
 
+    def undone(self, ahead: int) -> float:
+        """What the last surprises add to Δy so many samples ahead, as they were partly noise."""
+        c, last = self.smoothing, self.surprises[0]
+        if ahead == 1:
+            return c * (c * self.surprises[1] - 2.0 * last)
+        return c * c * last if ahead == 2 else 0.0
+
     def plan(self) -> bool:
         """Minimise Σ(ŷ − w)² + weight·ΣΔu², with A·Δy = B·Δu. Leave the moves in `values`."""
         count, cost, row = self.inverse.shape[0], self.cost, self.row
@@ -97,7 +108,7 @@ class Planner(Part):
         assign(self.coming_dy, self.past_dy)
         free, gap = self.y, self.r - self.y
         for ahead in range(1, self.delay + self.response.size):
-            change = dot(self.a, self.coming_dy) + self.pushed(ahead)
+            change = dot(self.a, self.coming_dy) + self.pushed(ahead) + self.undone(ahead)
             push(self.coming_dy, change)
             free, gap = free + change, gap * self.pole
             if ahead >= self.delay:
@@ -169,9 +180,18 @@ def planner(
         raise ValueError(f"rate_limits must let u stay where it is, not be {rate_limits!r}")
     weight = -1.0 if weight is None else check.real("weight", weight, "[0, inf)")
     pole = max(1 - _APPROACH / horizon, 0.0) if reference_pole is None else reference_pole
-    settings = *limits, fall, rise, weight, 1.0, check.real("reference_pole", pole, "[0, 1)"), nk
+    settings = (
+        *limits,
+        fall,
+        rise,
+        weight,
+        1.0,
+        check.real("reference_pole", pole, "[0, 1)"),
+        0.0,
+        nk,
+    )
     start = clip(0.0, *limits), 0.0, 0.0, False, False, False
-    shapes: list[Any] = [na, nb, na, nk + nb - 1, na, horizon, (moves, moves + 1), moves + 1]
+    shapes: list[Any] = [na, nb, na, nk + nb - 1, 2, na, horizon, (moves, moves + 1), moves + 1]
     shapes += [(1, moves), (moves, moves), 2 * moves, 2 * moves, 2 * moves]
     fields: list[Any] = [*settings, *start, *map(np.zeros, shapes), projection(2 * moves)]
     return Planner(*fields)

@@ -1,4 +1,4 @@
-"""PID gains from θ̂ by generalised minimum variance, after Yamamoto, as PX4's autotuner finds them."""
+"""PID gains from θ̂ by generalised minimum variance, as PX4's autotuner finds them."""
 
 from __future__ import annotations
 

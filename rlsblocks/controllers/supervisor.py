@@ -193,7 +193,8 @@ def supervision(na: int, nb: int) -> Supervision:
     n = na + nb
     arrays = map(np.zeros, (n + 1, n + 1, n + 1, n, 3))
     fields: list[Any] = [Trust.LEARNING, Trust.LEARNING, 0, *[0.0] * 7, *arrays]
-    return Supervision(*fields, audit(na), correction(na, n))
+    fields += [audit(na), correction(na, n)]
+    return Supervision(*fields)
 
 
 class Supervisor(Runner):

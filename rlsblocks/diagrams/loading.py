@@ -12,8 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from rlsblocks import _checks as check
-from rlsblocks.blocks import host
-from rlsblocks.blocks import simulator
+from rlsblocks.blocks import host, simulator
 from rlsblocks.diagrams.settings import MAX_PORTS, plain_settings, refuse_text_for_numbers
 from rlsblocks.logs.decoding import unicode_text
 from rlsblocks.logs.log import printable

@@ -13,8 +13,7 @@ import numpy as np
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks.blocks import record, wires_into
-from rlsblocks.blocks import simulator
+from rlsblocks.blocks import record, simulator, wires_into
 from rlsblocks.diagrams.loading import load
 from rlsblocks.logs.log import printable
 from rlsblocks.reports.figures import drawing, show_windows

@@ -60,11 +60,12 @@ class Compiled:
         """Compile for arguments like these, or load from the cache."""
         _teach_function(self._step)
         for function in self._functions:
-            if function.__qualname__ == function.__name__:
+            name = function.__name__
+            if function.__qualname__ == name:
                 _teach_function(function)
             for kind in kinds_in(self._form):
-                if getattr(kind, function.__name__, None) is function:
-                    _teach_method(kind, function.__name__)
+                if getattr(kind, name, None) is function:
+                    _teach_method(kind, name)
         self.function.compile((numba.typeof(arguments),))
 
     def _digest(self) -> str:

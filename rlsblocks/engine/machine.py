@@ -11,11 +11,12 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from rlsblocks.engine.parts import Form, Layout, Part
+from rlsblocks.engine.parts import Form, Layout, Part, reachable
 
-# A step runs as Python until that has cost, or is about to cost, this many seconds. It is of the
-# order of a compilation, so neither choice is ever much worse than the other.
-PATIENCE = 1.5
+# A step runs as Python until that has cost this many seconds. A job whose length is known is
+# finished as Python if that is quicker than compiling, which takes about so long for each function.
+PATIENCE, _A_FUNCTION = 1.5, 0.12
+_FIRST_CALLS = 3  # of a job, before its pace is believed
 
 _Kind = TypeVar("_Kind", bound=Part)
 _LOCK = threading.RLock()
@@ -30,6 +31,7 @@ class _Program:
         self.compiled = Compiled(form, method)
         self.ready = self.compiled.possible and self.compiled.cached
         self.spent = 0.0
+        self.cost = _A_FUNCTION * len(reachable(getattr(form.kind, method), form))
 
 
 _program = functools.cache(_Program)
@@ -43,6 +45,7 @@ class Machine(Generic[_Kind]):
         self.x = np.empty(self.layout.stop)
         self.layout.write(part, self.x)
         self.initial = self.x.copy()
+        self._expected = 0.0
         self._open()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -67,11 +70,14 @@ class Machine(Generic[_Kind]):
         start = time.perf_counter()
         with np.errstate(all="ignore"):
             result = getattr(self.part, method)(*arguments)
-        taken = time.perf_counter() - start
-        program.spent += taken
-        if program.spent + ahead * taken > PATIENCE:
+        ahead, self._expected = max(ahead, self._expected), max(self._expected - 1.0, 0.0)
+        if self._pays(program, time.perf_counter() - start, ahead):
             self.compile(method, *arguments)
         return result
+
+    def expect(self, calls: float) -> None:
+        """Say that a job of about so many calls begins."""
+        self._expected, self._job = calls, (0, 0.0)
 
     def compile(self, method: str, *arguments: Any) -> None:
         """Make a step fast for arguments like these, without running it."""
@@ -86,6 +92,14 @@ class Machine(Generic[_Kind]):
             program.ready = True
         self.fast[method] = functools.partial(program.compiled.function, self.x, table)
 
+    def _pays(self, program: _Program, taken: float, ahead: float) -> bool:
+        calls, seconds = self._job[0] + 1, self._job[1] + taken
+        self._job = (calls, seconds) if ahead else (0, 0.0)
+        program.spent += taken
+        long = calls >= _FIRST_CALLS and ahead * seconds / calls > program.cost
+        return long or program.spent - seconds > PATIENCE
+
     def _open(self) -> None:
+        self.expect(0.0)
         self.part: _Kind = self.layout.live(self.x)
         self.fast: dict[str, Callable[..., Any]] = {}

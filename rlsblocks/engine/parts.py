@@ -70,7 +70,7 @@ class Layout:
                 self.stop += np.size(value)
                 kinds.append((name, len(shape) or _scalar(field)))
             self.places[name] = slice(begin, self.stop)
-        self.form = Form(type(part), tuple(kinds))
+        self.form: Form = Form(type(part), tuple(kinds))
 
     def write(self, part: Part, flat: Array) -> None:
         for name in self.shapes:

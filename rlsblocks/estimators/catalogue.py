@@ -12,10 +12,10 @@ from rlsblocks.estimators.base import Estimator
 
 
 def _discover() -> dict[str, type[Estimator]]:
-    found = {}
+    found: dict[str, type[Estimator]] = {}
     for entry in pkgutil.walk_packages(estimators.__path__, f"{estimators.__name__}."):
         for law in vars(importlib.import_module(entry.name)).values():
-            if inspect.isclass(law) and "_label" in vars(law):
+            if inspect.isclass(law) and issubclass(law, Estimator) and "_label" in vars(law):
                 found[law._label] = law
     return dict(sorted(found.items()))
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from rlsblocks._checks import Array
 from rlsblocks.engine.factor import invert
 from rlsblocks.engine.parts import Part
-from rlsblocks.estimators.bounds import Clip
 from rlsblocks.engine.vectors import assign, dot, sane, scale
+from rlsblocks.estimators.bounds import Clip
 from rlsblocks.estimators.status import Status
 
 # In place of a row's scale: pass over the row, and do not count it.

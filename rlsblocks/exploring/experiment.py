@@ -49,7 +49,10 @@ LAWS: dict[str, tuple[Any, list[Dial]]] = {
     "two-layer": (TwoLayerRLS, [_LAMBDA._replace(usual=0.01), _MU]),
     "directional": (DirectionalRLS, [_MU._replace(usual=0.05)]),
     "Kalman": (Kalman, [Dial("Q", "Q, drift", tuple(10.0**-k for k in range(10, -1, -1)), 1e-4)]),
-    "gradient": (NormalizedGradient, [Dial("gamma", "γ, step", (*_SHARES[:7], 1.0, 1.5, 1.9), 1.0)]),
+    "gradient": (
+        NormalizedGradient,
+        [Dial("gamma", "γ, step", (*_SHARES[:7], 1.0, 1.5, 1.9), 1.0)],
+    ),
     "switching": (SwitchingRLS, []),
     "output error": (OutputError, []),
 }

@@ -48,7 +48,14 @@ class Panels:
         keys = _pair(self.poles, markersize=10, markerfacecolor="none", markeredgewidth=2)
         keys += self.poles.plot([], **_TRUTH, marker="x", markersize=11, markeredgewidth=3)
         place = (area["left"] + area["right"]) / 2, area["top"] + 0.045
-        self._legend = figure.legend([*keys, self._data], ["", "", "the truth", f"the last {WINDOW} samples"], loc="lower center", bbox_to_anchor=place, ncols=4, handlelength=3)
+        self._legend = figure.legend(
+            [*keys, self._data],
+            ["", "", "the truth", f"the last {WINDOW} samples"],
+            loc="lower center",
+            bbox_to_anchor=place,
+            ncols=4,
+            handlelength=3,
+        )
 
     def show_runs(self, names: tuple[str, str], data: Record, runs: list[Run]) -> None:
         self._truth, self._runs, least = data.truth, runs, 1.0
@@ -65,7 +72,9 @@ class Panels:
             least = min(least, errors.min())
         self._data.set_data(_SPARSE, np.maximum(data.excitation, _LEAST))
         powers = range(0, -16, -5) if least < 1e-5 else range(1, -6, -2)
-        self.error.set(yticks=[10.0**k for k in powers], ylim=(10.0 ** (powers[-1] - (least < 1e-5)), 30))
+        self.error.set(
+            yticks=[10.0**k for k in powers], ylim=(10.0 ** (powers[-1] - (least < 1e-5)), 30)
+        )
 
     def show_moment(self, k: int) -> None:
         for cursor in self._cursors:

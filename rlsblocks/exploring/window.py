@@ -69,12 +69,21 @@ class Explorer:
 
     def _add_choices(self) -> None:
         top = 0.995
-        for name, labels in {"sight": PRESETS, "input": SIGNALS, "law A": LAWS, "law B": LAWS}.items():
+        for name, labels in {
+            "sight": PRESETS,
+            "input": SIGNALS,
+            "law A": LAWS,
+            "law B": LAWS,
+        }.items():
             height = 0.0355 * len(labels)
-            self.figure.text(0.012, top - 0.008, name[0].upper() + name[1:], va="top", weight="bold")
+            self.figure.text(
+                0.012, top - 0.008, name[0].upper() + name[1:], va="top", weight="bold"
+            )
             top -= 0.04 + height
             axes = self.figure.add_axes((0, top - 0.002, 0.14, height + 0.012), frameon=False)
-            self.choices[name] = RadioButtons(axes, list(labels), useblit=False, activecolor="black")
+            self.choices[name] = RadioButtons(
+                axes, list(labels), useblit=False, activecolor="black"
+            )
         self._listen(self.choices["sight"], self._open)
         self._listen(self.choices["input"], self._run)
         for side in "AB":
@@ -139,7 +148,9 @@ class Explorer:
                 slider.choose(settings.get(dials[i].name, dials[i].usual))
 
     def _run(self, sentence: str = _OWN) -> None:
-        noise, time, size = (self.sliders[n].value for n in ("sensor noise", "switch time", "switch size"))
+        noise, time, size = (
+            self.sliders[n].value for n in ("sensor noise", "switch time", "switch size")
+        )
         data = experiment.record(self.choices["input"].value_selected, noise, int(time), size)
         first, second = (self.choices[f"law {side}"].value_selected for side in "AB")
         runs = []
@@ -163,7 +174,7 @@ class Explorer:
 def explore(preset: str = "cure") -> Explorer:
     """Make a window in which two laws run side by side, again at every move of a control.
 
-    In a script, call `matplotlib.pyplot.show()` next. In a notebook, run `%matplotlib widget` first.
+    In a script, call `pyplot.show()` next. In a notebook, run `%matplotlib widget` first.
 
     Parameters
     ----------

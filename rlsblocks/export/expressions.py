@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from rlsblocks.export.program import Program
 
 _SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Mod: "%", ast.FloorDiv: "/"}
-_COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}  # fmt: skip
+_COMPARISONS = {
+    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
+}  # fmt: skip
 _MATH = {"sqrt", "exp", "expm1", "log", "log1p", "sin", "cos", "pow", "copysign"}
 
 
@@ -149,7 +151,9 @@ class Expressions:
         if repeats_a_call or any(type(op) not in _COMPARISONS for op in node.ops):
             self.refuse(node)
         sides = [self.number(side).within(c.SUM) for side in (node.left, *node.comparators)]
-        tests = [f"{a} {_COMPARISONS[type(op)]} {b}" for a, op, b in zip(sides, node.ops, sides[1:])]
+        tests = [
+            f"{a} {_COMPARISONS[type(op)]} {b}" for a, op, b in zip(sides, node.ops, sides[1:])
+        ]
         return Number(" && ".join(tests), BOOL, c.COMPARISON if len(tests) == 1 else c.AND)
 
     def _ifexp(self, node: ast.IfExp) -> Value:
@@ -197,7 +201,9 @@ class Expressions:
         if name == "abs":
             return c.cast(self._math("fabs", first), kind)
         helper = self.program.helper(name, kind)
-        return functools.reduce(lambda a, b: Number(f"{helper}({a.text}, {b.text})", kind), arguments)
+        return functools.reduce(
+            lambda a, b: Number(f"{helper}({a.text}, {b.text})", kind), arguments
+        )
 
     def _math(self, name: str, *arguments: Number) -> Number:
         listed = ", ".join(c.cast(argument, REAL).text for argument in arguments)

@@ -86,7 +86,9 @@ class _Export:
             namer.name((type(status), status.name), f"{name.upper()}_{status.name}")
         code = (line for function in steps for line in dis.get_instructions(function))
         changing = {line.argval for line in code if line.opname == "STORE_ATTR"}
-        self.state = Record("self", Struct(self.machine.layout, self.machine.x, changing, name, namer))
+        self.state = Record(
+            "self", Struct(self.machine.layout, self.machine.x, changing, name, namer)
+        )
         self.program = Program(precision, namer)
         self.call = self.program.translate(step, [self.state, *self.interface.arguments])
 
@@ -132,7 +134,9 @@ class _Export:
             "}",
             *self.state.struct.assignments(self.state, self.precision),
         ]
-        start = Entry("init", "void", "Start, or start again, from the state as exported.", body, [])
+        start = Entry(
+            "init", "void", "Start, or start again, from the state as exported.", body, []
+        )
         return [start, *self.interface.entries]
 
     def _signature(self, entry: Entry) -> str:

@@ -99,7 +99,9 @@ class Function(Expressions):
         self.listing.add(f"{self.number(node.value).text};")
 
     def _on_return(self, node: ast.Return) -> None:
-        value = f" {_converted(self.number(node.value), Number('', self.result))}" if node.value else ""
+        value = (
+            f" {_converted(self.number(node.value), Number('', self.result))}" if node.value else ""
+        )
         self.listing.add(f"return{value};")
 
     def _on_break(self, node: ast.Break) -> None:
@@ -156,7 +158,7 @@ class Function(Expressions):
         result = self.operation(node, target, value)
         if isinstance(node.target, ast.Name):
             target = self._local(node.target.id, result._replace(known=None))
-        sign = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}.get(type(node.op))  # type: ignore[arg-type]
+        sign = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}.get(type(node.op))
         if sign is None or result.kind != target.kind:
             self.listing.add(f"{target.text} = {_converted(result, target)};")
         else:
@@ -202,7 +204,9 @@ class Function(Expressions):
         if type(before) is not type(value) or isinstance(self._parameters.get(name), View):
             self.refuse(source, f"must have a name of its own, not {name}")
         if isinstance(value, Number):
-            listing.add(_converted(value, self._local(name, value)), local, self.calls_a_step(source))
+            listing.add(
+                _converted(value, self._local(name, value)), local, self.calls_a_step(source)
+            )
         elif isinstance(value, Record):
             self.scope[name], listing.types[local] = Record(local, value.struct), _type(value)
             listing.add(value.text, local)

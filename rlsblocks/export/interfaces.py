@@ -78,7 +78,11 @@ def _estimator(runner: Any, summary: str, signals: list[tuple[str, int, bool]]) 
         Entry("update", "int", summary, [*body, "return (int){call};"], parameters),
         _reader("theta", f"The estimate: $_N numbers{rows}.", "theta"),
     ]
-    arguments: list[Value] = [array("row", 1, width), array("weight", 1), array("errors", 1, outputs)]
+    arguments: list[Value] = [
+        array("row", 1, width),
+        array("weight", 1),
+        array("errors", 1, outputs),
+    ]
     return Interface("tick", arguments, entries, {"N": runner.n}, list(Status))
 
 
@@ -92,7 +96,9 @@ def _regressor(runner: DelayLine) -> Interface:
     theta = "theta" if structure.nc else "self->last"  # unread without residuals
     arguments = [array("phi", n), array("u" if inputs > 1 else "inputs", inputs), *_numbers("y")]
     arguments += [array(theta, n), Number("true", BOOL)]
-    summary = "Take this tick's samples, and return the $_N numbers of the phi that predicts this y."
+    summary = (
+        "Take this tick's samples, and return the $_N numbers of the phi that predicts this y."
+    )
     update = Entry("update", "const $_real *", summary, [*body, "{call};", "return self->last;"])
     update.parameters = parameters
     return Interface("step", arguments, [update], {"N": n})

@@ -83,6 +83,7 @@ class Listing:
 def wrapped(code: str, indent: str = "") -> str:
     """Break a long line, after a comma or before a loose operator where it can."""
     glued = re.sub(r"(?<![,;]) (?!(&&|\|\||[?:+-]) )", "\0", code)
-    options = {"break_long_words": False, "break_on_hyphens": False}
-    text = textwrap.fill(glued, WIDTH, initial_indent=indent, subsequent_indent=indent + 8 * " ", **options)  # type: ignore[arg-type]
+    wrapper = textwrap.TextWrapper(WIDTH, indent, indent + 8 * " ")
+    wrapper.break_long_words = wrapper.break_on_hyphens = False
+    text = wrapper.fill(glued)
     return text.replace("\0", " ")

@@ -53,7 +53,9 @@ class Program:
             if step.__qualname__ != step.__name__ and isinstance(arguments[0], Record):
                 wishes = [f"{snake(arguments[0].struct.kind.__name__)}_{bare}"]
             else:
-                wishes = [bare, f"{owner}_{bare}"][bare != step.__name__ :]  # or a local may hide it
+                wishes = [bare, f"{owner}_{bare}"][
+                    bare != step.__name__ :
+                ]  # or a local may hide it
             self.unfinished.append(step)
             self._functions[key] = Function(self, step, self._namer.name(key, *wishes), arguments)
             self.unfinished.pop()

@@ -7,7 +7,6 @@ import inspect
 import math
 import textwrap
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -65,7 +64,9 @@ class Struct:
 
     def size(self, real: int) -> int:
         """In bytes, where each member is aligned to its own size."""
-        used = sum(real if kind == REAL else 4 if kind == INT else 1 for kind in self.scalars.values())
+        used = sum(
+            real if kind == REAL else 4 if kind == INT else 1 for kind in self.scalars.values()
+        )
         used += real * sum(max(math.prod(shape), 1) for shape in self.arrays.values())
         return -(-used // real) * real + sum(inner.size(real) for inner in self.inner.values())
 

@@ -104,7 +104,7 @@ class Precision(NamedTuple):
 
     def literal(self, value: float) -> Number:
         long = math.isfinite(value) and abs(value) >= 1e7
-        text = (np.format_float_scientific(value, trim="-") if long else repr(float(value)))
+        text = np.format_float_scientific(value, trim="-") if long else repr(float(value))
         text += self.suffix
         if not math.isfinite(value):
             text = "NAN" if math.isnan(value) else "INFINITY" if value > 0 else "-INFINITY"

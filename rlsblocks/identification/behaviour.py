@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rlsblocks._checks import Array
+from rlsblocks._checks import Array, Mask
 from rlsblocks.systems.structure import Structure
 
 # A pole this near z = 1 is an integrator.
@@ -35,12 +35,15 @@ def behaviour(theta: Array, structure: Structure, dt: float) -> Behaviour:
     return Behaviour(gains, lags, abs(pairs), -pairs.real / abs(pairs), integrators)
 
 
-def prominent(theta: Array, structure: Structure) -> tuple[Array, Array]:
+def prominent(theta: Array, structure: Structure) -> tuple[Mask, Mask]:
     """Which time constants, and which frequencies, show in the response. Others may model noise."""
     A, B, _ = _without_integrators(theta, structure)
     poles = _poles(A)
     with np.errstate(all="ignore"):
-        residues = [np.polyval(b[nk:], poles) * poles ** (A.size - 1.0 - b[nk:].size) for b, nk in zip(B, structure.nk)]
+        residues = [
+            np.polyval(b[nk:], poles) * poles ** (A.size - 1.0 - b[nk:].size)
+            for b, nk in zip(B, structure.nk)
+        ]
         peaks = abs(residues / np.polyval(np.polyder(A), poles) / (1 - abs(poles)))
         shown = ~(peaks < _FAINT * peaks.max(axis=1, keepdims=True, initial=0.0)).all(axis=0)
     return shown[_is_lag(poles)], shown[poles.imag > 0]
@@ -53,13 +56,13 @@ def standard_errors(
     found = behaviour(theta, structure, dt)
     squares = [np.zeros(part.size) for part in found[:4]]
     if covariance is None or not np.isfinite(covariance).all():
-        return Behaviour(*(part + np.nan for part in squares), 0)  # type: ignore[call-arg]
+        return Behaviour._make([*(part + np.nan for part in squares), 0])
     for move in _spreads(covariance):
         nudged = behaviour(theta + _NUDGE * move, structure, dt)
         for total, before, after in zip(squares, found[:4], nudged[:4]):
             alike = before.size == after.size and found.integrators == nudged.integrators
             total += ((after - before) / _NUDGE) ** 2 if alike else np.nan
-    return Behaviour(*map(np.sqrt, squares), 0)  # type: ignore[call-arg]
+    return Behaviour._make([*map(np.sqrt, squares), 0])
 
 
 def _spreads(covariance: Array) -> Array:

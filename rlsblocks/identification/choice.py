@@ -71,7 +71,9 @@ class Contest:
             fits = fitting.processes(self._record, self._lags[0][0], late, [structure.na])
             return Choice(fitting.simplest(fits), None)
         fit = fitting.settled(fitting.output_error(self._record, structure, [self._lag]))
-        return Choice(fitting.with_integrator(fit if kind == "oe" else fitting.settled(self._bj(fit))), None)
+        return Choice(
+            fitting.with_integrator(fit if kind == "oe" else fitting.settled(self._bj(fit))), None
+        )
 
     def choose(self, kind: str | None) -> Choice:
         searched = self.searched
@@ -84,8 +86,8 @@ class Contest:
         scores = {fit: fit.bic(samples) - _DECISIVE * (fit is searched.fit) for fit in admitted}
         best, *others = sorted(scores, key=scores.__getitem__)
         reason = (
-            f"Of {len(admitted)} sound candidates, {label(best)} has the lowest BIC, which weighs the "
-            "prediction error against the number of parameters."
+            f"Of {len(admitted)} sound candidates, {label(best)} has the lowest BIC, which weighs "
+            "the prediction error against the number of parameters."
         )
         rivals = [fit for fit in others if kind or fit.form.kind != best.form.kind]
         if rivals:
@@ -113,7 +115,11 @@ class Contest:
             options = {self.searched.fit.structure.nk, tuple(nk + 1 for _, nk in self._lags)}
             for n in self._orders:
                 self._experiment.report(f"fitting {NAMES[kind]} models", n / self._orders[-1])
-                fit = self._armax if kind == "armax" else functools.partial(fitting.equation, self._record)
+                fit = (
+                    self._armax
+                    if kind == "armax"
+                    else functools.partial(fitting.equation, self._record)
+                )
                 fits += [fit(Structure(n, n, nk)) for nk in sorted(options)]
         if kind in (None, "oe", "bj"):
             fits += self._order_by_order(kind)
@@ -127,8 +133,12 @@ class Contest:
         with_noise: list[Fit] = []
         for n in self._orders:
             self._experiment.report("fitting models of rising order", n / self._orders[-1])
-            tried = sorted({nk, predicted}) if n <= _OWN_DELAYS else [np.minimum(nk, predicted)]
-            fit = fitting.least(fitting.output_error(record, Structure(n, n, k), [A]) for k in tried)
+            tried = (
+                sorted({nk, predicted}) if n <= _OWN_DELAYS else [tuple(map(min, nk, predicted))]
+            )
+            fit = fitting.least(
+                fitting.output_error(record, Structure(n, n, k), [A]) for k in tried
+            )
             fit = fitting.settled(fit, self._earliest if n <= _OWN_DELAYS else None)
             A, nk = fit.structure.polynomials(fit.theta)[0], fit.structure.nk
             plants.append(fit)

@@ -44,7 +44,7 @@ def _first_good(losses: Array, record: Record) -> int:
 
 
 def _losses(record: Record, others: list[Array], signal: Array, width: int) -> Array:
-    """For each shift, the squared error of y on the other columns and `width` lags of the signal."""
+    """For each shift, the squared error of y on the others and `width` lags of the signal."""
     size, count = record.size, longest_delay(record) + 1
     basis = np.linalg.qr(np.transpose(others))[0].T
     target, signal = record.y - basis @ record.y @ basis, signal - signal[0]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Evidence:
     times: Array
     predict: Callable[[], Array] | None  # one step ahead, where the stretches do not give them
 
-    def history(self) -> tuple[Array, Array, Array]:
+    def history(self) -> tuple[Any, Array, Array]:
         """Rows of the log, evenly spread, with θ̂ and the excitation after each.
 
         The excitation is the least eigenvalue of ΦᵀΦ so far, with each column at unit power.

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rlsblocks._checks import Array
 from rlsblocks.identification.delays import longest_delay
@@ -53,11 +54,13 @@ def box_jenkins(plant: Fit, nc: int, nd: int) -> Fit:
     return Fit(plant.record, form, x, plant.at_rest).refined()
 
 
-def processes(record: Record, T: float, delays: Sequence[float], orders: Sequence[int]) -> list[Fit]:
+def processes(
+    record: Record, T: float, delays: Sequence[float], orders: Sequence[int]
+) -> list[Fit]:
     """From a lag's time constant and dead times. With no `orders` given, integrators too."""
     longest = longest_delay(record)
 
-    def best(order: int, integrates: bool, *guesses: Sequence[float]) -> Fit:
+    def best(order: int, integrates: bool, *guesses: ArrayLike) -> Fit:
         form = Process(order, integrates, longest)
         return least(Fit(record, form, np.array(x, float), record.may_rest) for x in guesses)
 
@@ -134,7 +137,11 @@ def _resonances(record: Record, late: Array) -> Iterator[list[float]]:
         *_, A = _refiltered(record, Structure(2, 3, delays))
         pole = np.log(np.roots(A)[0] + 0j) if A[2] else 0j
         if pole.imag and pole.real:
-            yield [-math.log(abs(pole)), math.log(abs(pole.real) / abs(pole)), *np.subtract(delays, 0.7)]
+            yield [
+                -math.log(abs(pole)),
+                math.log(abs(pole.real) / abs(pole)),
+                *np.subtract(delays, 0.7),
+            ]
 
 
 def _refiltered(record: Record, structure: Structure) -> Iterator[Array]:

@@ -16,7 +16,7 @@ from rlsblocks._checks import Array
 from rlsblocks.identification.record import Record, lagged
 from rlsblocks.systems.structure import Structure
 
-ONE = np.ones(1)
+ONE: Array = np.ones(1)
 _EDGE = 1 - 1e-7  # how near the unit circle a starting root may lie
 
 
@@ -124,7 +124,9 @@ def unconstrained(polynomial: Array) -> Array:
     """Undo `stable`, with any root outside the unit circle mirrored into it."""
     roots = np.roots(polynomial)
     radii = np.maximum(abs(roots), 1e-300)
-    terms, x = np.atleast_1d(np.poly(roots / radii * np.minimum(np.minimum(radii, 1 / radii), _EDGE))).real, []
+    inside = np.minimum(np.minimum(radii, 1 / radii), _EDGE)
+    terms = np.atleast_1d(np.poly(roots / radii * inside)).real
+    x: list[float] = []
     while terms.size > 1:
         k = float(np.clip(terms[-1], -1 + 1e-10, 1 - 1e-10))
         terms, x = ((terms - k * terms[::-1]) / (1 - k * k))[:-1], [math.atanh(k), *x]

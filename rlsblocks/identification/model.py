@@ -147,7 +147,7 @@ class Fitted:
 
     @property
     def operating_point(self) -> tuple[Array, float]:
-        """Inputs and an output at which the plant rests. The inputs are zero unless it integrates."""
+        """Inputs and an output at which it rests. The inputs are zero unless it integrates."""
         *inputs, output = self.means
         gains = np.atleast_2d(self.B).sum(axis=1)
         if self._behaviour.integrators:
@@ -179,10 +179,10 @@ class Fitted:
         if not self._behaviour.integrators:
             level, inputs = level + np.dot(self.static_gain, signals[:, 0]).sum(), signals[:, 0]
         parts = zip(np.atleast_2d(self.B), signals - inputs[:, None])
-        return level + sum(scipy.signal.lfilter(B, self.A, signal) for B, signal in parts)
+        return level + np.sum([scipy.signal.lfilter(B, self.A, signal) for B, signal in parts], 0)
 
     def predict(self, u: ArrayLike, y: ArrayLike) -> Array:
-        """Return each y as predicted from the samples before it. The first few come from a free run.
+        """Return each y as predicted from the samples before it; the first few by free run.
 
         Parameters
         ----------
@@ -193,7 +193,7 @@ class Fitted:
         return np.where(np.isnan(ahead), self.simulate(u, y), ahead)
 
     def to_continuous(self) -> control.TransferFunction:
-        """Return the plant in continuous time, with its dead time in `delay`; see `to_continuous`."""
+        """Return the continuous plant, with its dead time in `delay`; see `to_continuous`."""
         import control
 
         from rlsblocks.systems.continuous import to_continuous

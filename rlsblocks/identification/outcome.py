@@ -54,7 +54,9 @@ def of_least_squares(
     details: dict[str, Any] = {"covariance": exact.covariance[: plain.n, : plain.n]}
     if estimator is not None:
         (stretches, diverged), details = recursive.stretches(estimator, experiment, structure), {}
-        warnings += ["the estimator diverged; forget less, or take smaller steps"] if diverged else []
+        warnings += (
+            ["the estimator diverged; forget less, or take smaller steps"] if diverged else []
+        )
     theta = stretches[-1].theta
     offset = float(theta[-1]) if structure.offset else 0.0
     # The last model is tried on the rows held back too.
@@ -98,7 +100,9 @@ def of_fit(experiment: Experiment, fit: Fit) -> Outcome:
         details |= {"delay": fit.form.delays(fit.x), "delay_std_error": errors[n + terms :]}
     stretch = Stretch(0, experiment.fitted, theta, errors[:n])
     warnings = list(trust.of_richness(experiment, structure))
-    outcome = Outcome(structure, [stretch], fit.offset, None, int(fit.rows.sum()), warnings, details)
+    outcome = Outcome(
+        structure, [stretch], fit.offset, None, int(fit.rows.sum()), warnings, details
+    )
     if is_stable(A):
         record = Record(experiment, experiment.total, fit.record.offset)
         outcome.simulated, outcome.offset = free_run(record, experiment.fitted, structure, theta)

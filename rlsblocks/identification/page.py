@@ -49,9 +49,7 @@ def _signals(outputs: Any, inputs: Any, model: Fitted, evidence: Evidence) -> No
         edges = times[experiment.fitted], times[-1]
         outputs.axvspan(*edges, color="C0", alpha=0.1, label="held back")
     for number, row in enumerate(model.switches):
-        outputs.axvline(
-            times[row], color="C2", linestyle=":", label=None if number else "switch"
-        )
+        outputs.axvline(times[row], color="C2", linestyle=":", label=None if number else "switch")
     fit = "no fit" if model.fit is None else f"fit {model.fit:.3g} %"
     outputs.set(title=f"{model.fit_by.capitalize()}: {fit}", ylabel=_short(model.output))
     outputs.set_ylim(low - margin, high + 1.5 * margin)

@@ -115,7 +115,7 @@ class Fit:
 
         def reported(values: Array) -> Array:
             x, (C, D) = values[:count], self.form.noise(values[:count])
-            delays = self.form.delays(x) if isinstance(self.form, Process) else []
+            delays = self.form.delays(x) if isinstance(self.form, Process) else x[:0]
             return np.r_[self._theta(x, values[count:]), C[1:], D[1:], delays]
 
         moves = [reported(point + step) - reported(point) for step in np.diag(steps)]

@@ -100,7 +100,9 @@ def model_of(logs: list[Log], keys: list[Key], request: Request, progress: Repor
     """`keys` name the inputs, and then the output."""
     names = [column.name for column in _columns(logs[0], keys)]
     runs = _runs(logs, keys, request.clocking)
-    experiment = Experiment([run.table for run in runs], request.validate, request.means != "keep", progress)
+    experiment = Experiment(
+        [run.table for run in runs], request.validate, request.means != "keep", progress
+    )
     _check_signals(experiment, names[-1])
     trial = Record(experiment, min(experiment.fitted, trust.TRIAL_ROWS), True)
     loops = [loop_of(trial, i) for i in range(len(names) - 1)]
@@ -174,7 +176,11 @@ def _fit(experiment: Experiment, request: Request, earliest: int) -> tuple[outco
         contest = Contest(experiment, record, earliest, request.noise_orders)
         if not request.is_least_squares:
             given = orders is not None and request.structure(orders, False)
-            fit, reason = contest.at_orders(request.model or "", given) if given else contest.choose(request.model)
+            fit, reason = (
+                contest.at_orders(request.model or "", given)
+                if given
+                else contest.choose(request.model)
+            )
             return outcome.of_fit(experiment, fit), reason
         fit, reason = contest.searched
         orders = fit.structure.na, fit.structure.nb, fit.structure.nk
@@ -184,7 +190,7 @@ def _fit(experiment: Experiment, request: Request, earliest: int) -> tuple[outco
 
 
 def _keys(given: Any) -> list[Key]:
-    keys = [given] if isinstance(given, Key | np.integer) else list(given)
+    keys: list[Any] = [given] if isinstance(given, Key | np.integer) else list(given)
     if not keys:
         raise ValueError("give at least one input and one output")
     return keys
@@ -206,7 +212,9 @@ def _runs(logs: list[Log], keys: list[Key], clocking: Clocking) -> list[Samples]
     for number, log in enumerate(logs, 1):
         try:
             runs.append(sample(log, _columns(log, keys), clocking))
-            if not math.isclose(runs[-1].dt or runs[0].dt or 1, runs[0].dt or runs[-1].dt or 1, rel_tol=0.01):
+            if not math.isclose(
+                runs[-1].dt or runs[0].dt or 1, runs[0].dt or runs[-1].dt or 1, rel_tol=0.01
+            ):
                 raise ValueError(
                     f"its period is {runs[-1].dt:g} s and the first one's {runs[0].dt:g} s; "
                     "give --resample"

@@ -10,8 +10,9 @@ import numpy as np
 import scipy.linalg
 import scipy.signal
 
-from rlsblocks._checks import Array
+from rlsblocks._checks import Array, Mask
 from rlsblocks.identification.experiment import Experiment
+from rlsblocks.systems.structure import Structure
 
 # Errors this far below y are rounding, and no reason for more parameters.
 EXACT = 1e-11
@@ -37,9 +38,11 @@ class Record:
     def may_rest(self) -> bool:
         return self.offset and len(self.runs) == 1
 
-    def responses(self, A: Array, which: int, numerators: Sequence[tuple[Array, int]]) -> list[Array]:
+    def responses(
+        self, A: Array, which: int, numerators: Sequence[tuple[Array, int]]
+    ) -> list[Array]:
         """An input through q^-delay·terms/A, for each (terms, delay)."""
-        found = [np.zeros(self.size) for _ in numerators]
+        found: list[Array] = [np.zeros(self.size) for _ in numerators]
         for run in self.runs:
             u = self.u[which, run]
             plain = scipy.signal.lfilter([1.0], A, u - u[0])
@@ -55,7 +58,8 @@ class Record:
         """What an offset can add to y, and then what each run's first state can."""
         if at_rest:
             return [np.ones(self.size)]
-        impulse, states, step = scipy.signal.lfilter([1.0], A, self._impulse), [], np.empty(self.size)
+        impulse, step = scipy.signal.lfilter([1.0], A, self._impulse), np.empty(self.size)
+        states: list[Array] = []
         for run in self.runs:
             response = impulse[: run.stop - run.start]
             step[run] = np.cumsum(response)
@@ -64,7 +68,7 @@ class Record:
                 states[-1][run][lag:] = response[: max(response.size - lag, 0)]
         return [step, *states] if self.offset else states
 
-    def whitened(self, signals: Array, C: Array, D: Array, known: Array) -> Array:
+    def whitened(self, signals: Array, C: Array, D: Array, known: Mask) -> Array:
         """Rows of signals through D/C, and zero where a sample is not `known`."""
         if C.size == D.size == 1:
             return signals if known.all() else signals * known
@@ -75,19 +79,19 @@ class Record:
             result[:, run][:, : D.size - 1] = 0.0
         return result if known.all() else result * known
 
-    def spans(self, lag: int) -> Array:
+    def spans(self, lag: int) -> Mask:
         """Which rows have `lag` known rows before them."""
         unknown = np.cumsum(np.r_[np.ones(lag + 1), ~self.known])
         return unknown[lag + 1 :] == unknown[: self.size]
 
-    def after(self, structure: Structure) -> Array:
+    def after(self, structure: Structure) -> Mask:
         """The known rows, less those at each run's start that answer inputs from before it."""
         rows, reach = self.known.copy(), max(np.add(structure.nk, structure.nb)) - 1 - structure.na
         for run in self.runs:
             rows[run][: min(max(reach, 0), (run.stop - run.start) // 2)] = False
         return rows
 
-    def log_loss(self, errors: Array, rows: Array) -> float:
+    def log_loss(self, errors: Array, rows: Mask) -> float:
         return math.log(max(np.mean(errors[rows] ** 2), self.floor, 1e-300))
 
 

@@ -94,7 +94,11 @@ def _parameters(model: Fitted) -> list[str]:
         lines.append(f"{'offset =':8} {model.offset:+.6g}")
     note = "± is one standard error" if np.isfinite(model.std_error).any() else "no standard errors"
     equation = _EQUATIONS[model.kind].format(" + offset" if model.offset else "")
-    poles = (f"{z.real:.5g}" + (f" ± {z.imag:.5g}j" if z.imag else "") for z in model.poles if z.imag >= 0)
+    poles = (
+        f"{z.real:.5g}" + (f" ± {z.imag:.5g}j" if z.imag else "")
+        for z in model.poles
+        if z.imag >= 0
+    )
     return [
         *lines,
         f"{'':8} in {equation}; {note}",
@@ -114,12 +118,16 @@ def _behaviour(model: Fitted) -> list[str]:
         shown = (f" ± {error:.2g}" if np.isfinite(error) else "" for error in spreads)
         return [f"{value:.5g}{spread} {unit}".rstrip() for value, spread in zip(values, shown)]
 
-    rate = f"per {second.removesuffix('s') or 's'}" + f"^{found.integrators}" * (found.integrators > 1)
+    rate = f"per {second.removesuffix('s') or 's'}" + f"^{found.integrators}" * (
+        found.integrators > 1
+    )
     gains = ", ".join(listed(found.gains, errors.gains, rate if found.integrators else ""))
     lines = [_entry("Integrates", gains) if found.integrators else _entry("Static gain", gains)]
     if lags := listed(found.time_constants[slow], errors.time_constants[slow], second):
         lines.append(_entry("Time constant", ", ".join(lags)))
-    frequencies = listed(found.frequencies, errors.frequencies, f"rad/{second.removesuffix('s') or 's'}")
+    frequencies = listed(
+        found.frequencies, errors.frequencies, f"rad/{second.removesuffix('s') or 's'}"
+    )
     pairs = zip(frequencies, listed(found.dampings, errors.dampings))
     for frequency, damping in itertools.compress(pairs, swinging):
         lines.append(_entry("Frequency", f"{frequency}, with damping {damping}"))

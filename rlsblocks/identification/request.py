@@ -66,7 +66,9 @@ class Request:
                 f"nb and nk must each be one number, or one for each of {self.inputs} inputs"
             )
         terms = np.broadcast_to(nb, self.inputs).tolist()
-        return Structure(na, [check.whole("nb", n, 1, MAX_PARAMETERS) for n in terms], nk, 0, offset)
+        return Structure(
+            na, [check.whole("nb", n, 1, MAX_PARAMETERS) for n in terms], nk, 0, offset
+        )
 
     def estimator(self, structure: Structure) -> Estimator | None:
         if self.method == "ls":
@@ -85,7 +87,9 @@ class Request:
         known = [] if name == "ls" else catalogue.settings_of(catalogue.LAWS[name])
         for setting in self.settings:
             if setting not in known:
-                cure = f"its settings are {', '.join(known)}" if known else "choose one with --method"
+                cure = (
+                    f"its settings are {', '.join(known)}" if known else "choose one with --method"
+                )
                 raise ValueError(f"the method {name} has no setting {setting}; {cure}")
 
     def _check_model(self, model: str) -> None:

@@ -46,7 +46,8 @@ def search(experiment: Experiment, guesses: Sequence[int], earliest: int) -> tup
     reason = (
         f"Orders {best} have the lowest BIC, which weighs the prediction error against the number "
         f"of parameters, of {len(scores.bic):,} models with na and nb up to {order} and nk up to "
-        f"{max(scores.first) + delay}. Next best is {second}, by {scores.bic[second] - scores.bic[best]:.1f}; "
+        f"{max(scores.first) + delay}. "
+        f"Next best is {second}, by {scores.bic[second] - scores.bic[best]:.1f}; "
         "a lead under 2 is a tie, and one over 10 is decisive."
     )
     if order in (best.na, *best.nb) or any(nk == span[-1] for nk, span in zip(best.nk, delays)):
@@ -69,7 +70,9 @@ class _Scores:
             far = [nk if nk > 0.8 * self.delay and share == 1 else 0 for nk in guesses]
             self.first = [max(nk - 2 * self.delay // 3, earliest) for nk in far]
             # With a constant term, lest an extra pole be chosen only to cancel an offset.
-            widest = Structure(self.order, [self.order + self.delay] * inputs, self.first, offset=True)
+            widest = Structure(
+                self.order, [self.order + self.delay] * inputs, self.first, offset=True
+            )
             experiment.check_work(widest)
             rows = experiment.complete(widest, "searching")
             self._R, self._count = triangle(rows, widest.n + 1)

@@ -53,7 +53,9 @@ def free_run(
     if record.may_rest:
         level, errors = np.mean((record.y - driven)[rows]), record.y - y
         samples = rows.sum() / memory(errors[rows & answered])
-        gain = record.log_loss(record.y - driven - level, rows) - record.log_loss(errors, rows & answered)
+        gain = record.log_loss(record.y - driven - level, rows) - record.log_loss(
+            errors, rows & answered
+        )
         if samples * (gain - np.mean(~answered[rows])) <= structure.na * math.log(samples):
             return FreeRun(driven + level, float(A.sum() * level - at_origin))
     return FreeRun(y, float(values[0] - at_origin))
@@ -115,5 +117,3 @@ def fit_percent(measured: Array, simulated: Array) -> float | None:
         miss = np.linalg.norm((measured - simulated) / size)
         fit = 100 * (1 - miss / np.linalg.norm((measured - measured.mean()) / size))
     return float(fit) if np.isfinite(fit) else None
-
-

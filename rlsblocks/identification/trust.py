@@ -35,8 +35,8 @@ FEEDBACK = (
 def of_model(model: Fitted) -> Iterator[str]:
     if not is_stable(model.A):
         yield (
-            f"the model is unstable: a pole has the magnitude {abs(model.poles[0]):.4g}, so its free "
-            "run grows without bound. If the plant is stable, try other orders or a longer log"
+            f"the model is unstable: a pole has the magnitude {abs(model.poles[0]):.4g}, so its "
+            "free run grows without bound. If the plant is stable, try other orders or a longer log"
         )
     if model.fit is None:
         yield "there is no fit: the free run overflowed, or the rows scored never change"

@@ -30,7 +30,8 @@ def _spelling(mark: str, other: str) -> re.Pattern[str]:
 
 _WITH_MARK = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 _DATE = re.compile(
-    r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:[T ,]+(?:\d+[:.h]\d\d[^,;\t]*(?:,\d+)?)?)?|\d+:\d\d(?::\d\d)?(?:[.,]\d+)?.{0,6}"
+    r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:[T ,]+(?:\d+[:.h]\d\d[^,;\t]*(?:,\d+)?)?)?"
+    r"|\d+:\d\d(?::\d\d)?(?:[.,]\d+)?.{0,6}"
 )
 
 

@@ -24,7 +24,9 @@ def find_timing(
         return timing
     failures = []
     for timing in _candidates(log, signal, unit, taken):
-        if timing.dt is not None and (timing.times is None or timing.times.size == signal.values.size):
+        if timing.dt is not None and (
+            timing.times is None or timing.times.size == signal.values.size
+        ):
             return timing
         failures += timing.warnings if timing.dt is None else []
     return Timing(None, "", failures[:1])
@@ -101,7 +103,11 @@ def _with_nanoseconds(column: Column, columns: list[Column]) -> Column:
 
 
 def _is_signal(column: Column) -> bool:
-    return time_rank(column.name) is None and not period_from(column.name, 1.0) and _values(column).size > 1
+    return (
+        time_rank(column.name) is None
+        and not period_from(column.name, 1.0)
+        and _values(column).size > 1
+    )
 
 
 def _values(column: Column) -> Array:

@@ -64,7 +64,9 @@ def sample(log: Log, columns: list[Column], asked: Clocking) -> Samples:
     warnings += [text for text in timing.warnings if "--dt" not in text and "unit" not in text]
     same = timing.dt is not None and math.isclose(timing.dt, asked.dt, rel_tol=0.01)
     if timing.dt and not (same or timing.assumed or timing.warnings):
-        warnings.append(f"the period given, {asked.dt:g} s, is not the {timing.dt:g} s {timing.source}")
+        warnings.append(
+            f"the period given, {asked.dt:g} s, is not the {timing.dt:g} s {timing.source}"
+        )
     times = _axis(timing if same else Timing(asked.dt, "", []), len(table))
     return Samples(table, times, float(asked.dt), "as given", warnings)
 
@@ -143,4 +145,6 @@ def _held_mean(times: Array, values: Array, edges: Array) -> Array:
 def _interpolated(times: Array, values: Array, grid: Array, longest: float) -> Array:
     after = np.clip(np.searchsorted(times, grid), 1, times.size - 1)
     far = np.minimum(times[after] - grid, grid - times[after - 1]) > 0.1 * longest / _LONGEST_BRIDGE
-    return np.where(far & (np.diff(times)[after - 1] > longest), np.nan, np.interp(grid, times, values))
+    return np.where(
+        far & (np.diff(times)[after - 1] > longest), np.nan, np.interp(grid, times, values)
+    )

@@ -8,6 +8,7 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,10 @@ def read_text(path: Path, data: bytes, settings: Settings) -> Log:
     plain = None if settings.delimiter or settings.skip else as_plain(text)
     if plain is None:
         return _read_table(path, text, encoding, settings, b"\r\r" not in data[:_BLOCK])
-    marks = {"delimiter": plain.delimiter, "decimal": settings.decimal or plain.decimal}
+    marks: dict[str, Any] = {
+        "delimiter": plain.delimiter,
+        "decimal": settings.decimal or plain.decimal,
+    }
     text, settings = "\n".join(plain.lines), dataclasses.replace(settings, **marks)
     log = _read_table(path, text, encoding, settings, False)
     for column, name in zip(columns_of(log), plain.names):

@@ -52,10 +52,10 @@ def _unit_by_size(column: Column) -> tuple[float, list[str]]:
     step, whole = float(np.median(np.diff(stamps))), bool((stamps % 1 == 0).all())
     epoch = [size for size in (1.0, 1e-3, 1e-6, 1e-9) if _EPOCH[0] < stamps[0] * size < _EPOCH[1]]
     cure = "if that is wrong, give --time-unit, such as ms"
-    if whole and step >= _PX4 and words(column.name)[:1] == ["timestamp"]:
-        # After 16 minutes PX4's stamps look like seconds since 1970, but are no whole minutes.
-        if not epoch or (epoch == [1.0] and step % 60):
-            return 1e-6, [f"{column.name!r} was read as microseconds, as PX4 writes it; {cure}"]
+    # After 16 minutes PX4's stamps look like seconds since 1970, but are no whole minutes.
+    since_boot = not epoch or (epoch == [1.0] and step % 60)
+    if whole and step >= _PX4 and words(column.name)[:1] == ["timestamp"] and since_boot:
+        return 1e-6, [f"{column.name!r} was read as microseconds, as PX4 writes it; {cure}"]
     if epoch:
         return epoch[0], []
     if whole and step >= _COARSE:

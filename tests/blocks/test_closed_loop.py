@@ -139,5 +139,7 @@ def test_the_tuner_block_on_a_continuous_plant_is_the_plain_loop():
     bd.connect(tuner.u, plant)
     run = rb.record(bd, 60.2, y=plant, theta=tuner.theta_hat, status=tuner.status)
     assert np.ravel(run.y)[-1] == pytest.approx(1, abs=0.05)
-    assert_allclose(run.theta[-1], np.concatenate(loops.sampled([1], [1, 0.2, 0.2], 0.5))[:4], atol=0.02)
+    assert_allclose(
+        run.theta[-1], np.concatenate(loops.sampled([1], [1, 0.2, 0.2], 0.5))[:4], atol=0.02
+    )
     assert run.status[[0, -1]].tolist() == [rb.Trust.LEARNING, rb.Trust.TRUSTED]

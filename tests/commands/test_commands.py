@@ -74,7 +74,12 @@ def test_every_method_and_setting_has_its_flag():
 
 
 def test_models_are_listed_copied_and_run(run, tmp_path):
-    assert run("models --out mine").out.split() == ["case_i.bd", "case_ii.bd", "heater.bd", "self_tuning.bd"]
+    assert run("models --out mine").out.split() == [
+        "case_i.bd",
+        "case_ii.bd",
+        "heater.bd",
+        "self_tuning.bd",
+    ]
     assert "theta_hat[0] = 1.64" in run("run mine/case_i.bd --duration 50 --out here").out
     heading, *rows = table("here/signals.csv")
     assert (heading[1], len(rows)) == ("estimate: theta_hat[0]", 51)

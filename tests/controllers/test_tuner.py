@@ -65,7 +65,9 @@ def test_a_set_point_held_for_long_brings_no_burst():
 @pytest.mark.parametrize("when", [0, 5, 320])
 def test_one_bad_reading_does_no_lasting_harm(reading, when):
     fault = np.where(np.arange(600) == when, reading, 0)
-    clean, upset = (close(rb.SelfTuner(), PAPER, square(600), std=0.01, fault=f) for f in (0, fault))
+    clean, upset = (
+        close(rb.SelfTuner(), PAPER, square(600), std=0.01, fault=f) for f in (0, fault)
+    )
     assert abs(upset[0] - clean[0])[when + 250 :].max() < 0.1
 
 
@@ -77,7 +79,9 @@ def test_says_when_the_orders_cannot_describe_the_plant(system, std):
     assert rb.Trust.FAILING in status[:100]
 
 
-@pytest.mark.parametrize(("of_u", "of_y", "ambient"), [(1e-4, 1e3, 0), (1e5, -1e-6, 0), (1, 1, 300)])
+@pytest.mark.parametrize(
+    ("of_u", "of_y", "ambient"), [(1e-4, 1e3, 0), (1e5, -1e-6, 0), (1, 1, 300)]
+)
 def test_works_in_any_units_and_at_any_level(of_u, of_y, ambient):
     a, b = PAPER[0]
     tuner, r = rb.SelfTuner(limits=10 * of_u), square(300) * of_y + ambient

@@ -10,8 +10,8 @@ import pytest
 from laws import LAWS
 from loops import PAPER, close, square
 from numpy.testing import assert_array_equal
-from oracles import arx, binary, noise, schedule
 from oracles import PRINTED as PLANTS
+from oracles import arx, binary, noise, schedule
 
 import rlsblocks as rb
 

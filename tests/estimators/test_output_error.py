@@ -61,7 +61,9 @@ def test_finds_a_switch():
         u, y = switching_record(seed, 0.03)
         trace = rb.OutputError().run(u, y)
         assert trace.switches == [pytest.approx(1001, abs=10)]
-        errors.append(np.linalg.norm([trace.theta[-1], best_fit(C, 2, u, y, start=1001)] - C, axis=1))
+        errors.append(
+            np.linalg.norm([trace.theta[-1], best_fit(C, 2, u, y, start=1001)] - C, axis=1)
+        )
     own, best = np.median(errors, axis=0)
     assert own <= 3 * best
 
@@ -70,7 +72,9 @@ def test_without_noise_it_is_exact_as_early_as_switching_rls():
     u, y = switching_record(0, 0)
     truth = np.repeat([A, C], [1001, 399], axis=0)
     peer = rb.SwitchingRLS(4).run(rb.Structure(2, 2).regressors(u, y), y)
-    own, theirs = (abs(t.theta - truth).max(axis=1) < 1e-8 for t in (rb.OutputError().run(u, y), peer))
+    own, theirs = (
+        abs(t.theta - truth).max(axis=1) < 1e-8 for t in (rb.OutputError().run(u, y), peer)
+    )
     assert theirs.mean() > 0.97
     assert own[theirs].all()
 

@@ -46,7 +46,9 @@ def test_the_code_keeps_the_names_and_comments_of_the_step(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["", "2x", "a b", "a*/b", "../up", "é", "_law", "a__b", "law\n", "int", "math", "int32", "x" * 99, 3]
+    "name",
+    ["", "2x", "a b", "a*/b", "../up", "é", "_law", "a__b", "law\n", "int",
+     "math", "int32", "x" * 99, 3]
 )  # fmt: skip
 def test_a_bad_name_is_refused_and_nothing_is_written(name, tmp_path):
     with pytest.raises(ValueError, match="name"):

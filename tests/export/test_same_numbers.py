@@ -39,7 +39,9 @@ def replay(law, folder, body, *columns):
     rows, ram = np.column_stack(columns), int(header.read_text().split("RAM: ")[1].split()[0])
     (folder / "main.c").write_text(DRIVER % (rows.shape[1], ram, body))
     checks = "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"
-    call("gcc", "-std=c99", *STRICT, *checks, source, folder / "main.c", "-o", folder / "run", "-lm")
+    call(
+        "gcc", "-std=c99", *STRICT, *checks, source, folder / "main.c", "-o", folder / "run", "-lm"
+    )
     out = call(folder / "run", input=rows.tobytes(), env={"ASAN_OPTIONS": "detect_leaks=0"})
     return np.frombuffer(out.stdout).reshape(len(rows), -1)
 
@@ -155,7 +157,9 @@ def test_single_precision_under_a_rich_input_and_the_hard_ones(law, tmp_path):
 def test_single_precision_finds_the_switches(tmp_path):
     thetas = case_ii_thetas()
     found = Loaded(rb.SwitchingRLS(4), tmp_path, "single").run(*arx(thetas, binary(2000)))
-    assert_allclose(found[[199, 230, 1199, 1230, -1]], thetas[[199, 230, 1199, 1230, -1]], atol=1e-4)
+    assert_allclose(
+        found[[199, 230, 1199, 1230, -1]], thetas[[199, 230, 1199, 1230, -1]], atol=1e-4
+    )
 
 
 def test_output_error_in_single_precision(tmp_path):

@@ -58,7 +58,11 @@ def test_armax_equals_statsmodels():
 def test_the_standard_errors_cover_the_truth(kind, pole):
     u, inside = U[:600], []
     for seed in range(25):
-        y = 5 + through([2], [10, 1], u, delay=2.4 * (kind == "process")) + coloured(600, 0.1, seed, pole)
+        y = (
+            5
+            + through([2], [10, 1], u, delay=2.4 * (kind == "process"))
+            + coloured(600, 0.1, seed, pole)
+        )
         model = identified(u, y, (1, 1, 3 if kind == "process" else 1), model=kind)
         inside.append(abs(model.theta[0] - np.exp(-0.1)) < 2 * model.std_error[0])
         if kind == "process":
@@ -83,7 +87,9 @@ def test_chooses_the_kind_that_made_the_log_and_says_why(y, kind):
 
 
 @pytest.mark.parametrize("before", [1, 2, 40])
-@pytest.mark.parametrize(("den", "std", "grid"), [([120, 1], 0.3, 0), ([2100, 137.5, 1], 0.04, 0.32)])
+@pytest.mark.parametrize(
+    ("den", "std", "grid"), [([120, 1], 0.3, 0), ([2100, 137.5, 1], 0.04, 0.32)]
+)
 def test_a_step_test_from_any_operating_point(before, den, std, grid):
     step = np.r_[np.zeros(before), np.full(500, 50.0)]
     y = 21 + through([0.7], den, step, delay=4.3) + noise(step.size, std, before)
@@ -95,7 +101,9 @@ def test_a_step_test_from_any_operating_point(before, den, std, grid):
 @pytest.mark.parametrize("den", [[40, 14, 1], [4, 0.8, 1]])
 def test_a_process_model_gives_its_continuous_twin(den):
     u = np.repeat(binary(100), 10)
-    model = identified(u, through([3], den, u, 0.5, 1.7) + noise(1000, 0.01, 0), model="process", dt=0.5)
+    model = identified(
+        u, through([3], den, u, 0.5, 1.7) + noise(1000, 0.01, 0), model="process", dt=0.5
+    )
     twin, points = model.to_continuous(), 1j * np.array([0.01, 0.2, 0.5])
     assert_allclose(twin(points), control.tf(3, den)(points), rtol=0.01)
     assert [twin.delay, model.delay[0]] == pytest.approx([1.7, 1.7], rel=0.02)
@@ -169,7 +177,13 @@ def test_an_unstable_plant_is_scored_by_prediction(orders, tmp_path):
 @pytest.mark.parametrize("settings", [{}, {"orders": (1, 1, 1), "means": "fit"}])
 def test_several_experiments(settings):
     runs = [
-        {"u": u, "y": response([0.9, 0.2], 1, 1, u) + 20 + start * 0.9 ** np.arange(80) + noise(80, 1e-3, i)}
+        {
+            "u": u,
+            "y": response([0.9, 0.2], 1, 1, u)
+            + 20
+            + start * 0.9 ** np.arange(80)
+            + noise(80, 1e-3, i),
+        }
         for i, (start, u) in enumerate(zip([0, 5, -8], binary(240).reshape(3, 80)))
     ]
     model = rb.identify(runs, "u", "y", **settings)
@@ -224,7 +238,9 @@ def test_the_command_takes_several_files_and_outputs(tmp_path, capsys, monkeypat
         u = binary(200, seed)
         table = np.c_[u, response([0.5, 1], 1, 1, u), response([0.8, 1], 1, 1, u)]
         np.savetxt(f"{seed}.csv", table, delimiter=",", header="u,y1,y2", comments="")
-    line = "identify 0.csv 1.csv --input u --output y1 --output y2 --model oe --dt 2 --json --out here"
+    line = (
+        "identify 0.csv 1.csv --input u --output y1 --output y2 --model oe --dt 2 --json --out here"
+    )
     assert main(line.split()) == 0
     first, second = json.loads(capsys.readouterr().out)
     assert_allclose([first["theta"], second["theta"]], [[0.5, 1], [0.8, 1]], atol=1e-6)

@@ -20,11 +20,14 @@ import rlsblocks as rb
 K = np.arange(60)
 U = 100 * (binary(60) > 0)
 Y = response([0.8, 0.4], 1, 1, U).round(6)
-LVM = "LabVIEW Measurement\t\nSeparator\tTab\nDecimal_Separator\t{}\nX_Columns\t{}\n***End_of_Header***\n\nChannels\t2\t\nDelta_X\t{}\t{}\t\n***End_of_Header***\t\n"  # noqa: E501
+LVM = "LabVIEW Measurement\t\nSeparator\tTab\nDecimal_Separator\t{}\nX_Columns\t{}\n***End_of_Header***\n\nChannels\t2\t\nDelta_X\t{}\t{}\t\n***End_of_Header***\t\n"
 
 
 def rows(pattern):
-    return "".join(pattern.format(k=k, t=k / 50, ms=20 * k % 1000, s=k // 50, u=u, y=y) + "\n" for k, u, y in zip(K, U, Y))
+    return "".join(
+        pattern.format(k=k, t=k / 50, ms=20 * k % 1000, s=k // 50, u=u, y=y) + "\n"
+        for k, u, y in zip(K, U, Y)
+    )
 
 
 def tektronix():
@@ -134,12 +137,16 @@ def test_numpy_files_and_never_a_pickle(tmp_path):
     np.save(tmp_path / "plain.npy", np.c_[K / 50, U, Y])
     np.save(tmp_path / "named.npy", np.rec.fromarrays([K / 50, U, Y], names="t,u,y"))
     np.savez_compressed(tmp_path / "log.npz", u=U, y=Y, dt=0.02, more=np.array([Trap()]))
-    assert assert_reads(tmp_path / "plain.npy", 2, 3) == assert_reads(tmp_path / "named.npy", "u", "y") == []
+    assert (
+        assert_reads(tmp_path / "plain.npy", 2, 3)
+        == assert_reads(tmp_path / "named.npy", "u", "y")
+        == []
+    )
     assert "passed over: 'more'" in assert_reads(tmp_path / "log.npz", "u", "y")[0]
     np.save(tmp_path / "trap.npy", np.array([Trap()]))
     (tmp_path / "trap.pkl").write_bytes(pickle.dumps(Trap()))
     for name in ("trap.npy", "trap.pkl"):
-        with pytest.raises(ValueError, match="never loaded|binary data|no table"):
+        with pytest.raises(ValueError, match=r"never loaded|binary data|no table"):
             rb.read_log(tmp_path / name)
 
 
@@ -147,7 +154,9 @@ def test_tdms(tmp_path):
     stated = {"wf_increment": 0.02, "wf_start_offset": 0.0}
     channels = {"u": U.astype(float), "y": Y, "remark": np.array(["a", "b"])}
     with nptdms.TdmsWriter(tmp_path / "log.tdms") as writer:
-        writer.write_segment([nptdms.ChannelObject("rig", *pair, stated) for pair in channels.items()])
+        writer.write_segment(
+            [nptdms.ChannelObject("rig", *pair, stated) for pair in channels.items()]
+        )
     assert "'rig.remark'" in assert_reads(tmp_path / "log.tdms", "u", "rig.y")[0]
 
 
@@ -157,7 +166,9 @@ def test_ulog_topics_have_clocks_of_their_own(tmp_path):
 
     topics = {"motor": (np.repeat(U, 4), 5000), "gyro": (Y, 20_000)}
     data = b"ULog\x01\x12\x35\x01" + struct.pack("<Q", 0)
-    data += b"".join(message("F", f"{name}:uint64_t timestamp;double x;".encode()) for name in topics)
+    data += b"".join(
+        message("F", f"{name}:uint64_t timestamp;double x;".encode()) for name in topics
+    )
     for number, (name, (values, step)) in enumerate(topics.items()):
         data += message("A", struct.pack("<BH", 0, number) + name.encode())
         for k, value in enumerate(values):
@@ -172,7 +183,9 @@ def huge_struct(path):
     """Its header claims the cells, and the reader must not wait to see them."""
     scipy.io.savemat(stream := io.BytesIO(), {"s": {"x": np.zeros((7, 11))}})
     head, body = stream.getvalue()[:128], stream.getvalue()[128:]
-    packed = zlib.compress(body.replace(struct.pack("<ii", 7, 11), struct.pack("<ii", 12_000, 10_000)))
+    packed = zlib.compress(
+        body.replace(struct.pack("<ii", 7, 11), struct.pack("<ii", 12_000, 10_000))
+    )
     path.write_bytes(head + struct.pack("<II", 15, len(packed)) + packed)
 
 

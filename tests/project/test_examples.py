@@ -52,7 +52,10 @@ def test_an_example_runs(run, path):
 @pytest.mark.parametrize("lesson", sorted(EXAMPLES.glob("lesson*.py")), ids=lambda path: path.name)
 def test_every_exercise_has_an_answer_that_prints_what_it_says(run, lesson):
     path = EXAMPLES / "answers" / f"{lesson.name[:7]}.py"
-    text, exercises = path.read_text("utf-8"), lesson.read_text("utf-8").partition("## Exercises")[2]
+    text, exercises = (
+        path.read_text("utf-8"),
+        lesson.read_text("utf-8").partition("## Exercises")[2],
+    )
     assert re.findall(r"(?m)^# ## (\d)", text) == re.findall(r"(?m)^# (\d)\.", exercises)
     assert run(path)[0].splitlines() == re.findall(r"(?m)^print\(.*\)  # (.*)$", text)
 

@@ -247,7 +247,7 @@ class _Tracker(Recorder):
 
 
 class OutputError(Recording):
-    """An estimate of the plant B/A from u and y that sensor noise does not bias. It needs no tuning.
+    """The plant B/A from u and y, with no bias from sensor noise, and no tuning.
 
     It is right whatever the colour of the noise, in open and in closed loop. It fits a long ARX
     model, which can hold the noise too, and reduces that to the orders given. It finds switches

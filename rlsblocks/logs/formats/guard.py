@@ -16,7 +16,7 @@ def library(module: str, package: str) -> Any:
         return importlib.import_module(module)
     except ImportError:
         raise ValueError(
-            f'this kind of file needs {package}; run: pip install {package}, or in a checkout: '
+            f"this kind of file needs {package}; run: pip install {package}, or in a checkout: "
             'pip install ".[formats]"'
         ) from None
 

@@ -17,7 +17,10 @@ _NUMERIC = (b"double", b"single", b"logical", b"int", b"uint")
 
 def read_hdf5(data: bytes) -> Log:
     h5py = library("h5py", "h5py")
-    with reading("MATLAB 7.3 file", "save it again, or with -v7"), h5py.File(io.BytesIO(data)) as file:
+    with (
+        reading("MATLAB 7.3 file", "save it again, or with -v7"),
+        h5py.File(io.BytesIO(data)) as file,
+    ):
         _Walk(h5py, file, load=False).value(file, 0)  # so that a large one is refused at once
         variables = _Walk(h5py, file, load=True).value(file, 0)
     return log_of(variables, CURE)

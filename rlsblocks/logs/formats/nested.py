@@ -24,7 +24,9 @@ def log_of(variables: Mapping[str, Any], cure: str) -> Log:
 def note_on(passed: list[str]) -> list[str]:
     if not passed:
         return []
-    listed = ", ".join(repr(printable(name)[:40]) for name in passed[:12]) + " …" * bool(passed[12:])
+    listed = ", ".join(repr(printable(name)[:40]) for name in passed[:12]) + " …" * bool(
+        passed[12:]
+    )
     return [f"these are no real vectors or matrices, and were passed over: {listed}"]
 
 
@@ -50,7 +52,10 @@ def _simulink(name: str, struct: Mapping[str, Any], passed: list[str]) -> Iterat
     signals = struct["signals"]
     for number, signal in enumerate(signals if isinstance(signals, list) else [signals], 1):
         fields = signal if isinstance(signal, Mapping) else {}
-        label, own = fields.get("label"), f"signals({number})" if signal is not signals else "signals"
+        label, own = (
+            fields.get("label"),
+            f"signals({number})" if signal is not signals else "signals",
+        )
         path = f"{name}.{own}.values"
         named = f"{name}.{label}" if isinstance(label, str) and label else path
         for column in _numbers(named, fields.get("values"), name, passed):

@@ -24,7 +24,9 @@ def read_ulog(data: bytes) -> Log:
         group = f"{topic.name}_{topic.multi_id}" if topic.multi_id else topic.name
         for field, values in topic.data.items():
             unit = "us" if field.startswith("timestamp") else ""
-            columns.append(ready(f"{group}.{field}", values, aliases=[field], group=group, unit=unit))
+            columns.append(
+                ready(f"{group}.{field}", values, aliases=[field], group=group, unit=unit)
+            )
     if not columns:
         raise ValueError("the log holds no samples; check that logging had started")
     notes = ["part of the file is damaged, and was passed over"] if flight.file_corruption else []

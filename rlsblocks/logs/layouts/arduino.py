@@ -30,7 +30,10 @@ def plain(head: list[str], text: str) -> Plain | None:
         for (stamp, _), cells in zip(rows, tables)
     ]
     skipped = [i + 1 for i, (_, rest) in enumerate(rows) if rest.strip() and tables[i] == []]
-    notes = [f"lines with no whole sample were passed over: {len(skipped):,}, first line {line}" for line in skipped[:1]]
+    notes = [
+        f"lines with no whole sample were passed over: {len(skipped):,}, first line {line}"
+        for line in skipped[:1]
+    ]
     return Plain(lines, "\t", ".", notes=notes, names=["stamp"] * stamped + names)
 
 
@@ -39,7 +42,9 @@ def _from_pairs(lines: list[str], sample: list[str]) -> _Table:
     names = list(dict.fromkeys(name for line in sample for name in _pairs(line)))
     check_size(len(lines), len(names))
     found = map(_pairs, lines)
-    return names, [[one.get(n, "nan") for n in names] if one.keys() & names else [] for one in found]
+    return names, [
+        [one.get(n, "nan") for n in names] if one.keys() & names else [] for one in found
+    ]
 
 
 def _from_numbers(lines: list[str], sample: list[str]) -> _Table:

@@ -17,7 +17,9 @@ def plain(head: list[str], text: str) -> Plain | None:
     if not headings:
         return None
     rows = (line.split(separator) for line in lines[: headings[0]])
-    stated = {cells[0].strip(): [cell.strip() for cell in cells[1:] if cell.strip()] for cells in rows}
+    stated = {
+        cells[0].strip(): [cell.strip() for cell in cells[1:] if cell.strip()] for cells in rows
+    }
     names = lines[headings[0]].split(separator)
     for i, line in enumerate(lines):
         if i != headings[0] and (i < headings[0] or line[:1] == "*" or _is_setting(line, stated)):

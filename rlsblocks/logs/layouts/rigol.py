@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 
 from rlsblocks.logs.layouts.plain import Plain
@@ -10,7 +11,7 @@ _WITHIN = 10  # lines, for a title above
 
 
 def plain(head: list[str], text: str) -> Plain | None:
-    for line, (first, second) in enumerate(zip(head[:_WITHIN], head[1:])):
+    for line, (first, second) in enumerate(itertools.pairwise(head[:_WITHIN])):
         if heading := re.search(r"(?i)([,;\t])[ \"]*start[ \"]*\1[ \"]*increment\b", first):
             names = [name.strip(' "') for name in first[: heading.start()].split(heading[1])]
             stated = second.replace('"', "").split(heading[1])[len(names) :][:2]
