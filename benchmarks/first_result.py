@@ -26,10 +26,10 @@ runpy.run_path(sys.argv[1], run_name="__main__")
 """
 
 
-def seconds(*arguments, cache=None):
-    """The least of three runs, each with an empty cache unless one is given."""
+def seconds(*arguments, cache=None, runs=2):
+    """The least of some runs, each with an empty cache unless one is given."""
     times = []
-    for _ in range(3):
+    for _ in range(runs):
         with tempfile.TemporaryDirectory() as empty:
             env = os.environ | {"NUMBA_CACHE_DIR": cache or empty, "MPLBACKEND": "Agg"}
             start = time.perf_counter()
@@ -44,7 +44,7 @@ def measure(cache):
     imports = seconds("-c", "import bdsim, control, numba")
     yield "the README's diagram", seconds(EXAMPLES / "smallest.py"), "importing", imports, 2
     for lesson in sorted(EXAMPLES.glob("lesson*.py")):
-        seconds("-c", COMPILE_ALL, lesson, cache=cache)
+        seconds("-c", COMPILE_ALL, lesson, cache=cache, runs=1)
         yield lesson.stem, seconds(lesson), "compiled", seconds(lesson, cache=cache), 2
     compiling = seconds("-c", "import rlsblocks as rb; rb.SwitchingRLS(4).compile()")
     compiling -= seconds("-c", "import rlsblocks as rb; rb.SwitchingRLS(4).compile()", cache=cache)
@@ -57,7 +57,7 @@ def compilations():
         "RLS": 4, "TwoLayerRLS": 4, "SwitchingRLS": 4, "OutputError": 2, "GPC": 2, "SelfTuner": 2,
     }.items():  # fmt: skip
         make = f"import rlsblocks as rb, numba; rb.{getattr(rb, name).__name__}({arguments})"
-        yield f"`{name}` {seconds('-c', make + '.compile()') - seconds('-c', make):.0f} s"
+        yield f"`{name}` {seconds('-c', make + '.compile()', runs=1) - seconds('-c', make):.0f} s"
 
 
 if __name__ == "__main__":

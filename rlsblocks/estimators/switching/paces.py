@@ -20,8 +20,10 @@ from rlsblocks.engine.vectors import LARGEST, add, assign, clear, copy, dot, fil
 _LEVELS = (3, 8, 20, 50, 125, 300, 800, 2000)
 _TRENDS = (20, 60, 200, 600, 2000, math.inf)
 # In nats: the prior against any drift, and against a change of pace at one sample.
-_HEAD_START = 3.0
+_HEAD_START = 5.0
 _CHANGE_OF_PACE = 10.0
+# A pace this many nats behind the leader is left out of the average.
+_CONTENDING = 3.0
 # Errors are scored as Student's t with these degrees of freedom, so that no one sample decides.
 _TAILS = 8.0
 # No level renews more than this share of its tether a tick, or the tether would outweigh its data.
@@ -141,7 +143,7 @@ class Paces(Part):
         total = 0.0
         fill(theta, 0.0)
         for pace in range(1, self.regrets.size):
-            if self.regrets[pace] < _HEAD_START:
+            if self.regrets[pace] < _CONTENDING:
                 weight = math.exp(-self.regrets[pace])
                 add(theta, self.estimates[pace], weight)
                 total += weight
