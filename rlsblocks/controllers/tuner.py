@@ -106,6 +106,107 @@ class Tuning(Part):
             fill(self.offered, math.nan)
         estimator.delays.form(self.phi, self.input, estimator.estimate)
         self.status = supervisor.update(self.phi, y, self.offered)
+        start = self.samples - supervisor.correction.rows
+        if supervisor.overdue() and estimator.last_switch < start - supervisor.correction.rows:
+            estimator.switch(start + 1.0, self.samples - 1.0, False)  # it has missed the change
+        if sure and self.probe.heard and supervisor.phase == Trust.TRUSTED:
+            self.probing = False
+        if self.probing and self.status != Trust.FAILING:
+            self.status = Trust.LEARNING
+        if self.probing and supervisor.phase == Trust.CHANGING:
+            supervisor.forget()
+
+    def knows_the_gain(self) -> bool:
+        """With the wrong sign, u would sit at a limit and teach nothing more."""
+        na, nb, estimator = self.planner.a.size, self.planner.b.size, self.estimator
+        gain = total(estimator.estimate[na : na + nb])
+        if not (gain != 0.0 and 0.0 <= estimator.variance < LARGEST):
+            return False
+        fill(self.phi, 0.0)
+        fill(self.phi[na : na + nb], _SURE * math.sqrt(estimator.variance) / gain)
+        return certainty(estimator.information, self.phi, self.spare) > 0.5
+
+    def calm(self) -> None:
+        """Smooth y for as long as its noise makes u chatter. A change must be seen in full."""
+        control = self.planner
+        move, before = control.past_du[0], self.last_move
+        reversal = min(abs(move), abs(before)) if move * before < 0.0 else 0.0
+        self.last_move = move if move != 0.0 else before
+        excess = min(reversal / (_CHATTER * (control.high - control.low)), _MOST_EXCESS) - 1.0
+        smoothing = control.smoothing + _CALMING * excess * (1.0 - control.smoothing)
+        changing = self.supervisor.phase == Trust.CHANGING
+        self.upset = _UPSET if changing else max(self.upset - 1.0, 0.0)
+        control.smoothing = 0.0 if self.upset > 0.0 else clip(smoothing, 0.0, _SMOOTHEST)
+
+    def is_stuck(self) -> bool:
+        """Whether u has sat at a limit for long, and brought y no nearer. The sign may be wrong."""
+        control = self.planner
+        if control.low < control.u < control.high or control.past_du[0] != 0.0:
+            self.pinned, self.pinned_at = 0.0, control.y
+        self.pinned += 1.0
+        lost = abs(control.y - control.r) >= abs(self.pinned_at - control.r)
+        return lost and self.pinned > control.delay + _HORIZONS * control.response.size
+
+    def caution(self) -> float:
+        """Move u less just after a change, and once a failing model has driven it to a limit."""
+        control, supervisor = self.planner, self.supervisor
+        if self.status != Trust.FAILING:
+            self.wariness = max(_EASING * self.wariness, 1.0)
+        elif supervisor.audit.certain() and not control.low < control.u < control.high:
+            self.wariness = min(_WARY * self.wariness, _MOST_WARY)
+        if supervisor.phase != Trust.CHANGING:
+            return self.wariness
+        fresh = max(1.0 - supervisor.correction.rows / _BLIND_SAMPLES, 0.0)
+        return self.wariness * (1.0 + _BLIND * (control.delay - 1) * fresh)
+
+
+class SelfTuner(Runner):
+    """An adaptive controller that needs only the plant's orders, the limits on u and a horizon.
+
+    It probes the plant gently in open loop until it knows it. Then `OutputError` estimates,
+    a `Supervisor` guards the estimate, and `GPC` controls.
+
+    Parameters
+    ----------
+    na, nb, nk : int
+        The plant's orders, and its delay of at least 1. One order too many does no harm.
+    limits : (float, float)
+        The least and the greatest u. They also tell it the scale of u.
+    horizon : int
+        About how many samples y should take to settle.
+    u0 : float, optional
+        The input that the plant has at the start; by default the nearest to zero.
+    """
+
+    _CURE = "make a new tuner"
+
+    def __init__(
+        self,
+        na: int = 2,
+        nb: int = 2,
+        nk: int = 1,
+        limits: Any = (-10, 10),
+        horizon: int = 10,
+        *,
+        u0: float | None = None,
+    ) -> None:
+        self.na, self.nb, self.nk = orders = single_input(na, nb, nk)
+        self.limits = low, high = check.limits("limits", limits)
+        if not high - low < LARGEST:
+            raise ValueError(
+                f"limits must be finite, as they set the size of the probe, not {limits}"
+            )
+        self.horizon, self.u0 = horizon, u0
+        control = planner(orders, horizon, _MOVES, self.limits)
+        if u0 is not None:
+            control.u = check.real("u0", u0, f"[{low}, {high}]", "it must lie within the limits")
+        structure = Structure(*orders, offset=True)
+        zeros = np.zeros(structure.n)
+        parts = (
+            Probe(low, high, self.nk, np.zeros(3)),
+            null_space(structure, zeros),
+            supervision(*orders[:2]),
+        )
         start: list[Any] = [Trust.LEARNING, False, True, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0]
         start += [zeros, zeros, np.zeros(1), zeros, *parts, control]
         self._machine = Machine(Tuning(*start), "SelfTuner")

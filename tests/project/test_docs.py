@@ -14,7 +14,7 @@ from rlsblocks.cli import main
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # These have tests of their own, and are slow or need a screen.
-ELSEWHERE = ("paper", "compare", "edit")
+ELSEWHERE = ("paper", "compare", "edit", "explore")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
