@@ -52,7 +52,7 @@ found = []
 for horizon in (5, 40):
     y, u = loop(rb.SelfTuner(limits=(0, 100), horizon=horizon).update)
     found.append(f"{5 * np.argmax(y[120:] > 44.5)} s to rise, power ± {u[200:].std():.0f} %")
-print(*found, sep="; ")  # 35 s to rise, power ± 11 %; 100 s to rise, power ± 8 %
+print(*found, sep="; ")  # 35 s to rise, power ± 16 %; 95 s to rise, power ± 12 %
 
 # %% [markdown]
 # ## 4
@@ -62,5 +62,5 @@ print(*found, sep="; ")  # 35 s to rise, power ± 11 %; 100 s to rise, power ± 
 orders = model.structure.na, *model.structure.nb, *model.structure.nk
 pid = rb.AdaptivePID(*orders, dt=5.0, rise_time=80, limits=(0, 100))
 y, u = loop(lambda r, y: pid.update(r, y, model.theta))
-print(pid.gains.round(3).tolist())  # ?
-print(f"{5 * np.argmax(y[120:] > 43)} s to 60 % of the step")  # ?
+print(pid.gains.round(3).tolist())  # [10.836, 0.014, 28.224]
+print(f"{5 * np.argmax(y[120:] > 43)} s to 60 % of the step")  # 100 s to 60 % of the step
