@@ -142,9 +142,13 @@ class Switching(Law):
             self.wary > 0 and known > 0.0 and (1.0 - known) * count(fit) > _TAINTED * n * known
         )
         held = error * error > cap or tainted
+        echo = held and self.sensor.echoes(row, self.paces.estimates[0, :n])
+        if error * error > cap and not echo:
+            self.sensor.spike, self.sensor.height = row[n], error / math.sqrt(known)
         self.wary = n if error * error > cap else max(self.wary - 1, 0)
         if known > 0.0:
-            self.paces.score(row, noise / known)
+            if not echo:
+                self.paces.score(row, noise / known)
             self.excess += (steady * steady - error * error - self.excess) / MEMORY
             self.follow_noise(error * error, cap, held)
 
@@ -155,11 +159,9 @@ class Switching(Law):
             notes[DRIFTING] = int(self.paces.leader > 0)
         notes[ERROR] = 0.0 if held or steady * steady < rounding_noise(fit) else steady
         self.jumps.store(row, notes)
-        ramp_loss = self.paces.learn(row, held)
+        ramp_loss = 0.0 if echo else self.paces.learn(row, held)
         if not held:
-            # When the noise rises, the earlier samples keep their say.
-            usual = self.usual_variance()
-            include(fit, row, usual / noise if noise > _NOISIER * usual else 1.0, self.spare)
+            include(fit, row, self.weight(noise), self.spare)
             solve(fit[:n], self.paces.estimates[:1])
             self.moving += int(not self.sensor.resting())
             self.ramp_gain += steady * steady - ramp_loss
@@ -167,6 +169,13 @@ class Switching(Law):
             self.age += 1
             self.start_paces(False)
         return held
+
+    def weight(self, noise: float) -> float:
+        """When the noise has risen beyond doubt, the earlier samples keep their say."""
+        share = self.usual_variance() / noise
+        if not 0.0 < share * _NOISIER < 1.0:
+            return 1.0
+        return share if freedom(self.fit) * (share - 1.0 - math.log(share)) > 2.0 * _JUMP else 1.0
 
     def follow_noise(self, loss: float, cap: float, held: bool) -> None:
         n, memory = self.theta0.size, clip(freedom(self.fit) + 1.0, 1.0, MEMORY)

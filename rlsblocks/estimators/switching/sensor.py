@@ -24,6 +24,8 @@ _SETTLING = 8
 _JITTER = 50.0
 # and tells less than this share of what a usual sample does.
 _FAINT = 0.2
+# An echo leaves less than this share of the error unexplained.
+_UNEXPLAINED = 0.2
 
 
 @dataclass
@@ -33,6 +35,8 @@ class Sensor(Part):
     grid: float  # the least difference between two readings, or between two rises
     rounds: bool  # whether two rises have been equal, as only readings on a grid make them
     still: int  # for how many samples φ has only jittered
+    spike: float  # the latest implausible y
+    height: float  # and its error
     anchor: Array  # φ when it last moved
     mean: Array  # and its mean since
 
@@ -77,12 +81,23 @@ class Sensor(Part):
             assign(phi, self.mean)
             row[n] = dot(phi, theta) + error
 
+    def echoes(self, row: Array, theta: Array) -> bool:
+        """Whether this row's error comes from the latest spike, which is back in φ as a past y."""
+        n = theta.size
+        error = mended = row[n] - dot(row[:n], theta)
+        for i in range(n):
+            if row[i] == self.spike:
+                mended += theta[i] * self.height
+            elif row[i] == -self.spike:
+                mended -= theta[i] * self.height
+        return abs(mended) < _UNEXPLAINED * abs(error)
+
     def resting(self) -> bool:
         return self.still > _SETTLING
 
 
 def sensor(n: int) -> Sensor:
-    return Sensor(math.nan, math.nan, math.inf, False, 0, np.zeros(n), np.zeros(n))
+    return Sensor(math.nan, math.nan, math.inf, False, 0, 0.0, 0.0, np.zeros(n), np.zeros(n))
 
 
 def outlier_gate(degrees: float) -> float:
