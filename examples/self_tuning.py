@@ -8,7 +8,7 @@ import rlsblocks as rb
 LAWS = {"SWITCHING_RLS": {}, "TWOLAYER_RLS": {}, "RLS": {"lam": 0.99}}
 
 
-def simulate(law="SWITCHING_RLS", noise=0.0, switch_times=(225, 625), duration=900):
+def simulate(law="SWITCHING_RLS", noise=0.0, switch_times=(225, 625), duration=900, supervised=True):
     """With law=None, the controller is told the true θ."""
     bd = rb.simulator().blockdiagram()
     clock = bd.clock(1.0)
@@ -26,10 +26,12 @@ def simulate(law="SWITCHING_RLS", noise=0.0, switch_times=(225, 625), duration=9
         bd.connect(controller.u, regressor.u)
         bd.connect(measured, regressor.y, estimator.y)
         bd.connect(regressor.phi, estimator.phi)
+        theta = estimator.theta_hat
+    if law and supervised:
         supervisor = bd.SUPERVISOR(clock, na=2, nb=2, nk=1)
         bd.connect(regressor.phi, supervisor.phi)
         bd.connect(measured, supervisor.y)
-        bd.connect(estimator.theta_hat, supervisor.theta_hat)
+        bd.connect(theta, supervisor.theta_hat)
         theta = supervisor.theta
     bd.connect(theta, controller.theta_hat)
     return rb.record(bd, duration, r=reference, y=plant.y, theta=theta)

@@ -25,9 +25,8 @@ def run(law, u, noise=0.0):
 one, two = rb.RLS(4, 0.99), rb.RLS(4, 0.99)
 run(one, np.sin(0.1 * k))
 run(two, rb.multisine(k, [0.1, 0.7]))
-print(
-    f"P reaches {one.diagnostic('cov_max'):.0e} and {two.diagnostic('cov_max'):.0e}"
-)  # P reaches 4e+10 and 7e-01
+largest = one.diagnostic("cov_max"), two.diagnostic("cov_max")
+print("P reaches {:.0e} and {:.0e}".format(*largest))  # P reaches 4e+10 and 7e-01
 
 # %% [markdown]
 # ## 2

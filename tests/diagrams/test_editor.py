@@ -73,7 +73,7 @@ def test_the_palette_has_an_icon_named_ports_and_the_real_defaults(editor, kind)
     assert all(socket.socket_sign for socket in block.inputs + block.outputs)
     signatures = [real, rb.Estimator, real.law] if hasattr(real, "law") else [real]
     defaults = {
-        name: parameter.default
+        name: list(parameter.default) if isinstance(parameter.default, tuple) else parameter.default
         for source in signatures
         for name, parameter in inspect.signature(source).parameters.items()
         if parameter.default is not parameter.empty

@@ -18,13 +18,14 @@ import rlsblocks as rb
         ("models/case_i.bd", "case_ii.py", {"switch_times": ()}, "estimate", 2000),
         ("models/case_ii.bd", "case_ii.py", {}, "estimate", 2000),
         ("models/self_tuning.bd", "self_tuning.py", {}, "theta", 900),
-        ("tests/stored/diagram_format_1.bd", "self_tuning.py", {}, "theta", 900),
+        ("tests/stored/diagram_format_1.bd", "self_tuning.py", {"supervised": False}, "theta", 900),
     ],
 )
 def test_a_model_equals_its_python_twin(repository, model, script, settings, signal, duration):
     twin = runpy.run_path(repository / "examples" / script)["simulate"](**settings)
     bd = rb.load_diagram(repository / model)
-    run = rb.record(bd, duration, theta=bd["estimator"].theta_hat)
+    last = bd["supervisor"].theta if "supervisor" in bd.blocknames else bd["estimator"].theta_hat
+    run = rb.record(bd, duration, theta=last)
     assert_allclose(run.theta, getattr(twin, signal), atol=1e-12)
 
 

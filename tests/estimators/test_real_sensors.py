@@ -7,7 +7,7 @@ import scipy.signal
 from drifts import DRIFTS, RECORDS, against_best_rls, one_step_ratio, rounded_steps
 from laws import LAWS
 from numpy.testing import assert_allclose, assert_array_equal
-from oracles import PRINTED, arx, binary, least_squares, regression, response
+from oracles import PRINTED, arx, binary, least_squares, noise, regression, response, schedule
 
 import rlsblocks as rb
 
@@ -17,6 +17,23 @@ def test_follows_drift_as_a_tuned_law_does_and_reports_no_run_of_switches(name):
     ratio, switches = np.median([against_best_rls(name, seed) for seed in range(3)], axis=0)
     assert ratio <= DRIFTS[name][1]
     assert switches <= 1
+
+
+@pytest.mark.parametrize("name", ["constant", "by 1e-4"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_spike_does_not_move_theta_even_for_a_tick(name, sign):
+    thetas, spikes = DRIFTS[name][0](0), 20.0 * (np.arange(6000) % 250 == 249)
+    Phi, y = arx(thetas, binary(6000, 1), noise(6000, 0.05, 1), spikes)
+    signs = np.array([sign, sign, 1, 1])  # some write φ with −y
+    found = rb.SwitchingRLS(4).run(Phi * signs, y).theta * signs
+    assert abs(found - thetas)[200:].max() < 0.1
+
+
+def test_a_new_plant_that_first_fits_by_luck_is_not_frozen_there():
+    thetas = schedule(list(PRINTED.values()), [200, 1200], 2000)
+    Phi, y = arx(thetas, binary(2000, 143), noise(2000, 0.05, 143))
+    found = rb.SwitchingRLS(4).run(Phi[:1600], y[:1600]).theta[-1]
+    assert_allclose(found, least_squares(Phi[1200:1600], y[1200:1600]), atol=2e-3)
 
 
 def test_a_rounding_sensor_is_no_switch():

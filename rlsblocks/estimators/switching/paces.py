@@ -20,7 +20,7 @@ from rlsblocks.engine.vectors import LARGEST, add, assign, clear, copy, dot, fil
 _LEVELS = (3, 8, 20, 50, 125, 300, 800, 2000)
 _TRENDS = (20, 60, 200, 600, 2000, math.inf)
 # In nats: the prior against any drift, and against a change of pace at one sample.
-_HEAD_START = 5.0
+_HEAD_START = 4.0
 _CHANGE_OF_PACE = 10.0
 # A pace this many nats behind the leader is left out of the average.
 _CONTENDING = 3.0
