@@ -58,6 +58,8 @@ class Compiled:
 
     def build(self, *arguments: Any) -> None:
         """Compile for arguments like these, or load from the cache."""
+        if self.function.signatures:
+            return
         _teach_function(self._step)
         for function in self._functions:
             name = function.__name__

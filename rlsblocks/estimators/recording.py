@@ -117,7 +117,9 @@ class Recording(Runner):
         """Run on tables of shape (ticks, equations, any), which side by side make the rows."""
         machine, (total, equations, _) = self._machine, columns[0].shape
         names = check.some_of("diagnostics", diagnostics, self.available_diagnostics)
-        enabled, resets = _mask("enable", enable, total), _mask("reset", reset, total)
+        enabled, always = _mask("enable", enable, total), np.all(enable)
+        resetting = _mask("reset", reset, total)
+        resets = np.append(np.flatnonzero(resetting if np.any(reset) else []), total)
         outputs, n = machine.part.theta.shape
         thetas, errors = np.empty((total, outputs, n)), np.empty((total, equations, outputs))
         now = {name: self._diagnose(name, machine.x) for name in names}
@@ -129,14 +131,16 @@ class Recording(Runner):
         skipped, switches, start = self.skipped, [], 0
         while start < total:
             size = min(chunk, total - start, total if machine.fast else _TRIAL_TICKS)
-            if resets[start]:
+            upcoming = np.searchsorted(resets, start)
+            if resets[upcoming] == start:
                 self._restart()
-            later = resets[start + 1 : start + size]
-            size = 1 + int(later.argmax()) if later.any() else size
+                upcoming += 1
+            size = min(size, int(resets[upcoming]) - start)
             part = slice(start, start + size)
-            np.concatenate([table[part] for table in columns], 2, rows[:size], casting="unsafe")
-            scales[:size] = 1.0 if weights is None else np.sqrt(weights[part], dtype=float)
-            scales[:size][~enabled[part]] = DISABLED
+            _join([table[part] for table in columns], rows[:size])
+            if weights is not None or not always:
+                scales[:size] = 1.0 if weights is None else np.sqrt(weights[part], dtype=float)
+                scales[:size][~enabled[part]] = DISABLED
             room = rows[:size], scales, thetas[part], errors[part], x, snapshots
             taken = machine.call("run", *room, ahead=(total - part.stop) / size)
             for name, values in extra.items():
@@ -177,6 +181,17 @@ def latest_error(estimator: Recording) -> Array:
     if estimator._single is None:
         return np.zeros(len(estimator._machine.part.theta))
     return estimator._single[0][3][0, 0].copy()
+
+
+def _join(tables: list[NDArray[Any]], rows: Array) -> None:
+    """Put tables side by side. numpy is slow over short rows, so each is copied as one item."""
+    first = 0
+    for table in tables:
+        width = table.shape[2]
+        target, first = rows[..., first : first + width], first + width
+        if table.dtype == rows.dtype and table.flags.c_contiguous:
+            table, target = table.view(f"V{8 * width}"), target.view(f"V{8 * width}")
+        target[...] = table
 
 
 def _mask(name: str, value: ArrayLike, total: int) -> NDArray[np.bool_]:
