@@ -8,7 +8,9 @@ import rlsblocks as rb
 LAWS = {"SWITCHING_RLS": {}, "TWOLAYER_RLS": {}, "RLS": {"lam": 0.99}}
 
 
-def simulate(law="SWITCHING_RLS", noise=0.0, switch_times=(225, 625), duration=900, supervised=True):
+def simulate(
+    law="SWITCHING_RLS", noise=0.0, switch_times=(225, 625), duration=900, supervised=True
+):
     """With law=None, the controller is told the true θ."""
     bd = rb.simulator().blockdiagram()
     clock = bd.clock(1.0)
