@@ -34,7 +34,7 @@ def loop(law, r=square, change=225, noise=0.0, **design):
 # %%
 calm = loop(rb.SwitchingRLS(4), change=999)[200:].sum()
 moved = (loop(rb.SwitchingRLS(4), change=at)[200:].sum() - calm for at in (225, 248))
-print(*(round(extra, 1) for extra in moved))  # 9.4 6.8
+print(*(round(extra, 1) for extra in moved))  # 7.6 6.4
 
 # %% [markdown]
 # ## 2
@@ -49,7 +49,7 @@ laws = [
     rb.TwoLayerRLS(4, lam=0.99, mu=0.01),
     rb.SwitchingRLS(4),
 ]
-print(*(loop(law, noise=0.01)[226:].mean().round(2) for law in laws))  # 0.42 0.16 0.16 0.78 0.15
+print(*(loop(law, noise=0.01)[226:].mean().round(2) for law in laws))  # 0.42 0.16 0.16 0.78 0.16
 
 # %% [markdown]
 # ## 3
@@ -78,4 +78,4 @@ print(*(distance.max().round(2) for distance in runs))  # 0.9 3.83
 # from the second of them.
 
 # %%
-print(*(loop(law)[225:250].sum().round(1) for law in (rb.SwitchingRLS(4), None)))  # 9.3 4.3
+print(*(loop(law)[225:250].sum().round(1) for law in (rb.SwitchingRLS(4), None)))  # 7.5 4.3

@@ -84,7 +84,8 @@ class Sensor(Part):
     def echoes(self, row: Array, theta: Array) -> bool:
         """Whether this row's error comes from the latest spike, which is back in φ as a past y."""
         n = theta.size
-        error = mended = row[n] - dot(row[:n], theta)
+        error = row[n] - dot(row[:n], theta)
+        mended = error
         for i in range(n):
             if row[i] == self.spike:
                 mended += theta[i] * self.height
