@@ -26,6 +26,7 @@ import scipy.signal
 from diagrams import closed_loop, open_loop, tuned_loop
 
 import rlsblocks as rb
+from rlsblocks.engine import machine
 from rlsblocks.estimators.catalogue import LAWS
 from rlsblocks.identification.experiment import Experiment
 from rlsblocks.identification.search import search
@@ -237,6 +238,7 @@ def measure(folder):
 
 
 if __name__ == "__main__":
+    machine.PATIENCE = -1  # so that a block's step compiles in the round that does not count
     for runner in (*(law(4) for law in LAWS.values()), rb.OutputError(), rb.SelfTuner()):
         runner.compile()
     with tempfile.TemporaryDirectory() as scratch:
