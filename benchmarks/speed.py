@@ -238,9 +238,7 @@ def measure(folder):
 
 
 if __name__ == "__main__":
-    machine.PATIENCE = -1  # so that a block's step compiles in the round that does not count
-    for runner in (*(law(4) for law in LAWS.values()), rb.OutputError(), rb.SelfTuner()):
-        runner.compile()
+    machine.PATIENCE = -1  # so that every step compiles in the round that does not count
     with tempfile.TemporaryDirectory() as scratch:
         table = list(measure(Path(scratch)))
     compiled, loaded = compiled_again()
