@@ -62,8 +62,10 @@ def measure(folder):
         yield f"`{type(law).__name__}`", footprint(folder), rows
     rows = estimate_on_target(rb.OutputError(), folder, u, np.r_[0, Y[:-1]])
     yield "`OutputError`", footprint(folder), rows
-    rows = heat_on_target(folder, heater(2), square(1800, 300, 40, 50), noise(1800, 0.043, 0))
-    yield "`SelfTuner`", footprint(folder), rows
+    loop = heater(2), square(1800, 300, 40, 50), noise(1800, 0.043, 0)
+    for tuner in (rb.SelfTuner(limits=(0, 100)), rb.SelfTuningPID((0, 100), 50)):
+        rows = heat_on_target(tuner, folder, *loop)
+        yield f"`{type(tuner).__name__}`", footprint(folder), rows
 
 
 if __name__ == "__main__":

@@ -35,21 +35,22 @@ plt.show()
 # %% [markdown]
 # ## Try the controller on the model
 #
-# The model drops into a diagram as a plant, in the log's own units. `SELF_TUNER` is told nothing of
-# it but its order. It learns the rest while it runs, as it will have to on the real heater.
+# The model drops into a diagram as a plant, in the log's own units. `SELF_TUNING_PID` is given only
+# the limits of the power and a horizon. It learns the rest while it runs, as it will have to on the
+# real heater.
 #
 # **Predict:** the tuner knows neither the size of the gain nor its sign. What must it do first?
 
 # %%
 bd = rb.simulator().blockdiagram()
 clock = bd.clock(PERIOD)
-wanted = bd.WAVEFORM("square", freq=1 / 1200, min=40, max=50)
+wanted = bd.WAVEFORM("square", freq=1 / 2400, min=40, max=50)
 plant = bd.SWITCHED_PLANT(clock, model)
-tuner = bd.SELF_TUNER(clock, na=2, nb=2, nk=1, limits=(0, 100), horizon=15)
+tuner = bd.SELF_TUNING_PID(clock, limits=(0, 100), horizon=20)
 bd.connect(wanted, tuner.r)
 bd.connect(plant.y + bd.WHITE_NOISE(clock, 0.1), tuner.y)
 bd.connect(tuner.u, plant.u)
-run = rb.record(bd, 1790, r=wanted, y=plant.y, u=tuner.u, status=tuner.status)
+run = rb.record(bd, 3590, r=wanted, y=plant.y, u=tuner.u, status=tuner.status)
 
 figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(8, 5), layout="tight")
 top.plot(run.t, run.r, "k--", label="set-point")
@@ -62,8 +63,8 @@ bottom.set(xlabel="time (s)", ylabel="power (%)")
 plt.show()
 
 # %% [markdown]
-# It probes, gently at first, until its model has predicted fresh readings well. Only then does it
-# close the loop.
+# It adds a small test signal to the power, and fits a model to the answer. The PID's gains start
+# low, and rise as the model's uncertainty falls. Then the test signal stops.
 #
 # ## Take it to the hardware
 #
@@ -71,7 +72,7 @@ plt.show()
 # the block's own would believe that the heater is still hot.
 
 # %%
-fresh = rb.SelfTuner(na=2, nb=2, nk=1, limits=(0, 100), horizon=15)
+fresh = rb.SelfTuningPID(limits=(0, 100), horizon=20, dt=PERIOD)
 header, source = rb.export_c(fresh, "results", name="heater", precision="single")
 print(
     *(line for line in header.read_text().split("\n") if "RAM" in line or "*self" in line), sep="\n"
@@ -85,8 +86,7 @@ print(
 #
 # 1. Identify the log with `orders=(2, 2, 1)` and no `model`. What is the gain, and what warns you?
 # 2. Keep only the first 100 s of the log. What becomes of the gain, and why?
-# 3. Give the tuner `horizon=5`, and then 40. What do you gain, and what do you pay?
-# 4. A small board has no room for the tuner. Get PID gains from the model with `rb.AdaptivePID`,
-#    for a rise time of 80 s, and try them.
+# 3. Tune with a sensor whose noise is 0.1, and then 0.01. How do the gains differ, and why?
+# 4. The board restarts. Give the learnt gains to a new PID, so that it needs no test.
 #
 # The answers are in `answers/lesson5.py`.

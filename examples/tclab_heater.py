@@ -1,4 +1,4 @@
-"""SelfTuner in a plain loop, on the Temperature Control Lab. Needs: pip install tclab"""
+"""A self-tuning PID in a plain loop, on the Temperature Control Lab. Needs: pip install tclab"""
 
 import matplotlib.pyplot as plt
 import tclab
@@ -8,16 +8,16 @@ import rlsblocks as rb
 PERIOD = 5  # seconds
 
 # For the real device, and real time, write: Lab = tclab.setup(connected=True)
-Lab = tclab.setup(connected=False, speedup=500)
+Lab = tclab.setup(connected=False, speedup=1000)
 
-tuner = rb.SelfTuner(na=2, nb=2, nk=1, limits=(0, 100), horizon=10).compile()
+tuner = rb.SelfTuningPID(limits=(0, 100), horizon=20, dt=PERIOD).compile()
 rows = []
 with Lab() as lab:
-    for t in tclab.clock(1800, PERIOD, tol=float("inf")):
-        wanted, measured = 40 if t // 600 % 2 else 50, lab.T1
+    for t in tclab.clock(3600, PERIOD, tol=float("inf")):
+        wanted, measured = 40 if t // 1200 % 2 else 50, lab.T1
         lab.Q1(tuner.update(wanted, measured))
         rows.append((t, wanted, measured, tuner.u))
-print(f"The tuner is {tuner.status}, with θ = {tuner.theta.round(4)}")
+print(f"The tuner is {tuner.status}, with {tuner.gains}")
 
 t, wanted, measured, power = zip(*rows)
 figure, (top, bottom) = plt.subplots(2, sharex=True, layout="tight")

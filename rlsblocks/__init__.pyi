@@ -1,12 +1,14 @@
 from .blocks._recording import record as record
 from .blocks._simulator import simulator as simulator
+from .controllers.autopid.gains import Gains as Gains
+from .controllers.autopid.tuner import SelfTuningPID as SelfTuningPID
 from .controllers.gpc import GPC as GPC
 from .controllers.pid import AdaptivePID as AdaptivePID
 from .controllers.placement import RST as RST
 from .controllers.placement import pole_placement as pole_placement
 from .controllers.regulator import PolePlacement as PolePlacement
 from .controllers.supervisor import Supervisor as Supervisor
-from .controllers.supervisor import Trust as Trust
+from .controllers.trust import Trust as Trust
 from .controllers.tuner import SelfTuner as SelfTuner
 from .diagrams.loading import load_diagram as load_diagram
 from .estimators.base import Estimator as Estimator

@@ -21,8 +21,8 @@ def missing(*tools):
     return ", ".join(tool for tool in tools if not shutil.which(tool))
 
 
-def call(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, timeout=200, **options)
+def call(*command, timeout=200, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, timeout=timeout, **options)
     assert done.returncode == 0, done.stderr.decode()[:3000]
     return done
 
@@ -34,7 +34,7 @@ class Loaded:
         header, source = rb.export_c(law, folder, precision=precision)
         library, text = folder / f"{next(_NUMBERS)}.so", header.read_text()
         call("gcc", "-std=c99", "-O1", *STRICT, "-shared", "-fPIC", source, "-o", library, "-lm")
-        self.c, self.n = ctypes.CDLL(str(library)), int(re.search(r"LAW_N (\d+)", text)[1])
+        self.c, self.n = ctypes.CDLL(str(library)), int([*re.findall(r"LAW_N (\d+)", text), 0][0])
         self.real = ctypes.c_float if precision == "single" else ctypes.c_double
         self.state = ctypes.create_string_buffer(int(re.search(r"RAM: (\d+)", text)[1]))
         self.c.law_update.restype = self.real if "law_real law_update" in text else ctypes.c_int
@@ -98,9 +98,9 @@ int main(void) {{
     return on_target(folder, program, source)
 
 
-def heat_on_target(folder, plant, r, sensor):
+def heat_on_target(tuner, folder, plant, r, sensor):
     """A row a sample: the instructions, the stack, then the heater's temperature and u."""
-    _, source = rb.export_c(rb.SelfTuner(limits=(0, 100)), folder, precision="single")
+    _, source = rb.export_c(tuner, folder, precision="single")
     program = f"""#include <math.h>
 #include "law.h"
 {table("THETA", np.concatenate(plant)[:4])}{table("R", r)}{table("SENSOR", sensor)}
@@ -123,7 +123,7 @@ int main(void) {{
 
 def footprint(folder):
     """The bytes of flash that the last export takes with what it needs of libm, and of RAM."""
-    image, kept = folder / "alone.elf", ["-Wl,-u,law_init,-u,law_theta,-e,law_update,--gc-sections"]
+    image, kept = folder / "alone.elf", ["-Wl,-u,law_init,-e,law_update,--gc-sections"]
     link = "-nostartfiles", "--specs=nano.specs", "--specs=nosys.specs", "-ffunction-sections"
     call("arm-none-eabi-gcc", *CORTEX, *link, *kept, folder / "law.c", "-lm", "-o", image)
     text, data = map(int, call("arm-none-eabi-size", image).stdout.split()[6:8])

@@ -15,12 +15,12 @@ log = {"time": t, "power": power, "temperature": 0.32 * np.round(warmth / 0.32)}
 model = rb.identify(log, "power", "temperature", model="process")
 
 
-def loop(update):
-    """The temperature and the power, for a set-point of 40 and from 600 s on 45."""
+def loop(pid, std=0.1):
+    """The temperature and the power, for a set-point of 40 and from 2,000 s on 45."""
     theta, y, u = rb.from_system(heater)[0], [0.0, 0.0], [0.0, 0.0]
-    for k, noise in enumerate(rb.white_noise(360, 0.1)):
+    for k, noise in enumerate(rb.white_noise(600, std)):
         y.append(theta @ [y[-1], y[-2], u[-1], u[-2]])
-        u.append(update(40 if k < 120 else 45, 21 + y[-1] + noise))
+        u.append(pid.update(40 if k < 400 else 45, 21 + y[-1] + noise))
     return 21 + np.array(y[2:]), np.array(u[2:])
 
 
@@ -45,22 +45,19 @@ print(str(short).split("\n")[2])  # Integrates:    0.0030185 ± 2.9e-05 per s
 
 # %% [markdown]
 # ## 3
-# A short horizon is quicker, and turns more of the sensor's noise into chatter in the power.
+# The gain multiplies the sensor's noise on its way to the power. The design limits that noise, so
+# a quieter sensor earns a higher gain and a quicker loop.
 
 # %%
-found = []
-for horizon in (5, 40):
-    y, u = loop(rb.SelfTuner(limits=(0, 100), horizon=horizon).update)
-    found.append(f"{5 * np.argmax(y[120:] > 44.5)} s to rise, power ± {u[200:].std():.0f} %")
-print(*found, sep="; ")  # 35 s to rise, power ± 16 %; 95 s to rise, power ± 12 %
+noisy, quiet = (rb.SelfTuningPID((0, 100), dt=5.0) for _ in range(2))
+loop(noisy, 0.1), loop(quiet, 0.01)
+print(f"kp = {noisy.gains.kp:.0f}, and then {quiet.gains.kp:.0f}")  # kp = 6, and then 23
 
 # %% [markdown]
 # ## 4
-# The gains are kc, then ki in 1/s and kd in s. Any PID in the standard form can take them.
+# The gains are kp, ki, kd and the filter's time constant, in seconds. Any other PID can take them.
 
 # %%
-orders = model.structure.na, *model.structure.nb, *model.structure.nk
-pid = rb.AdaptivePID(*orders, dt=5.0, rise_time=80, limits=(0, 100))
-y, u = loop(lambda r, y: pid.update(r, y, model.theta))
-print(pid.gains.round(3).tolist())  # [10.836, 0.014, 28.224]
-print(f"{5 * np.argmax(y[120:] > 43)} s to 60 % of the step")  # 100 s to 60 % of the step
+again = rb.SelfTuningPID((0, 100), dt=5.0, gains=noisy.gains, setpoint_weight=noisy.setpoint_weight)
+y, u = loop(again)
+print(f"{5 * np.argmax(y > 39.5)} s from cold to 39.5 °C; {again.status}")  # 375 s from cold to 39.5 °C; trusted

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from rlsblocks import _checks as check
 from rlsblocks.blocks._clocked import FeedthroughBlock
 from rlsblocks.blocks._settings import Ports, own_settings
 from rlsblocks.controllers import supervisor
+from rlsblocks.controllers.autopid.tuner import SelfTuningPID
 from rlsblocks.controllers.base import parameters
 from rlsblocks.controllers.tuner import SelfTuner
 from rlsblocks.engine.runner import machine_of
@@ -120,3 +123,47 @@ class Self_Tuner(FeedthroughBlock):
 
     def _show(self, inputs: list[Any]) -> list[Any]:
         return [self._runner.u, self._runner.theta, float(self._runner.status)]
+
+
+class Self_Tuning_PID(FeedthroughBlock):
+    """A PID that tunes itself; see `rlsblocks.SelfTuningPID`.
+
+    :param clock: a clock, or its period in seconds, defaults to 1
+    :type clock: float
+    :param limits: the least and the greatest u, defaults to [0, 100]
+    :type limits: list
+    :param horizon: about how many samples the loop should take to settle, defaults to 20
+    :type horizon: int
+    :param u0: the input that the plant has at the start
+    :type u0: float
+    """
+
+    _blockclass = "sampled"
+    nin = 2
+    nout = 3
+    inlabels = ("r", "y")
+    outlabels = ("u", "gains", "status")
+    _runner: SelfTuningPID
+
+    def __init__(
+        self,
+        clock: Any,
+        limits: Any = (0, 100),
+        horizon: int = 20,
+        u0: float | None = None,
+        **blockargs: Any,
+    ) -> None:
+        super().__init__(clock, own_settings(locals()), **blockargs)
+
+    def _build(self, **settings: Any) -> Ports:
+        self._runner = SelfTuningPID(dt=self._period, **settings)
+        return Ports(self.inlabels, self.outlabels, True)
+
+    def _read(self, inputs: list[Any]) -> Any:
+        return check.number("r", inputs[0]), check.number("y", inputs[1])
+
+    def _take(self, t: float, sample: Any) -> None:
+        self._runner.update(*sample)
+
+    def _show(self, inputs: list[Any]) -> list[Any]:
+        return [self._runner.u, np.array(self._runner.gains), float(self._runner.status)]

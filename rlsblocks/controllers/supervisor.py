@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import enum
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -15,6 +14,7 @@ from rlsblocks._checks import Array
 from rlsblocks.controllers.audit import Audit, audit
 from rlsblocks.controllers.base import parameters, single_input
 from rlsblocks.controllers.correction import BAD_READING, Correction, correction
+from rlsblocks.controllers.trust import Trust
 from rlsblocks.engine.machine import Machine
 from rlsblocks.engine.parts import Part, Threshold
 from rlsblocks.engine.polynomials import magnitude, total
@@ -46,25 +46,6 @@ _SHORTEST, _LONGEST = 60, 200
 _CAUGHT_UP = 1.5
 # No error counts for more than this many times y's variance, so that a spike is soon forgotten.
 _MOST = 100.0
-
-
-class Trust(enum.IntEnum):
-    """What a supervisor thinks of its model. Ports carry the number."""
-
-    LEARNING = 0
-    """No estimate has yet predicted fresh samples well."""
-    TRUSTED = 1
-    """The estimate predicts well, and is passed on."""
-    CHANGING = 2
-    """The model has just failed, and a correction from the latest samples stands in."""
-    FAILING = 3
-    """No model keeps predicting well: the orders or the delay may be wrong."""
-
-    def __str__(self) -> str:
-        return self.name.lower()
-
-    def __format__(self, spec: str) -> str:
-        return format(str(self), spec)
 
 
 @dataclass

@@ -1,120 +1,183 @@
-"""A whole adaptive loop in one step: probe, estimator, supervisor and predictive controller."""
+"""A whole adaptive loop in one step: test signal, estimator, supervisor and predictive control."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
+from rlsblocks.controllers.actuator import Actuator
 from rlsblocks.controllers.base import single_input
+from rlsblocks.controllers.chatter import Chatter, chatter
+from rlsblocks.controllers.excitation import Excitation, allowed_swing
 from rlsblocks.controllers.gpc import Planner, planner
-from rlsblocks.controllers.probe import Probe
-from rlsblocks.controllers.supervisor import Supervision, Trust, supervision
+from rlsblocks.controllers.monitor import Monitor
+from rlsblocks.controllers.sensor import Sensor
+from rlsblocks.controllers.supervisor import Supervision, supervision
+from rlsblocks.controllers.trust import Trust
+from rlsblocks.controllers.tuning import Tuner, actuator, finite_limits, optional
 from rlsblocks.engine.factor import certainty
 from rlsblocks.engine.machine import Machine
 from rlsblocks.engine.parts import Part
 from rlsblocks.engine.polynomials import total
-from rlsblocks.engine.runner import Runner
-from rlsblocks.engine.vectors import LARGEST, assign, clip, fill
+from rlsblocks.engine.vectors import FAINTEST, LARGEST, assign, clip, fill
 from rlsblocks.estimators.output_error.law import NullSpace, null_space
 from rlsblocks.estimators.status import Status
 from rlsblocks.systems.structure import Structure
 
-if TYPE_CHECKING:
-    from typing_extensions import Self
-
 _MOVES = 3
-# An estimate is used once its B(1) is known to within one part in this many.
-_SURE = 4.0
-# The wariness grows by this factor a tick, up to a limit, and eases by the last factor.
-_WARY, _MOST_WARY, _EASING = 1.5, 1e3, 0.97
-# u chatters if it reverses by this share of its range a tick. The smoothing moves at this pace for
-# each such share too much, counting so many at most, and has this limit.
-_CHATTER, _CALMING, _MOST_EXCESS, _SMOOTHEST = 0.09, 0.03, 10.0, 0.9
-_UPSET = 20.0  # samples after a change, in which reversals are no chatter
-# The probe starts again after so many horizons at a limit with nothing gained.
-_HORIZONS = 3
-# Just after a change, each move that must be made before the first one shows adds this much weight.
-# It fades over so many samples.
-_BLIND, _BLIND_SAMPLES = 100.0, 9.0
+# The test signal: a level's least and greatest length in horizons, its least and greatest
+# amplitude as shares of the range of u, and its growth from one level to the next.
+_LEVELS, _AMPLITUDES, _GROWTH = (0.1, 0.3), (0.001, 0.25), 2.0
+# In horizons: when the test's swing is twice as wide; when any answer of y will do; when it fails.
+_DOUBLING, _QUIET_TEST, _LONGEST_TEST = 0.5, 10.0, 25.0
+# An estimate is used once its B(1) is this many standard errors from zero.
+_GAIN_DEVIATIONS = 4.0
+# Before there is a model, a reading is a spike if it is so many times too far from the start.
+_SPIKE_RATIO = 10.0
+# The weight on moves grows by the first factor a sample while a failing model holds u at a limit,
+# up to the second, and else falls back by the third.
+_WEIGHT_GROWTH, _MOST_WEIGHT, _WEIGHT_DECAY = 1.5, 1e3, 0.97
+# After a change it has this much more for each sample of delay, which fades over so many samples.
+_DELAY_WEIGHT, _DELAY_FADE = 100.0, 9.0
 
 
 @dataclass
 class Tuning(Part):
     status: int
-    started: bool
-    probing: bool
-    samples: float
-    wariness: float  # a factor on the weight of moves, while the model fails
-    pinned: float  # for how many samples u has sat at a limit
-    pinned_at: float  # and y when that began
-    last_move: float
-    upset: float
     offered: Array
     phi: Array
     input: Array
     spare: Array
-    probe: Probe
+    sensor: Sensor
+    valve: Actuator
+    excitation: Excitation
+    monitor: Monitor
     estimator: NullSpace
     supervisor: Supervision
     planner: Planner
+    chatter: Chatter
+    started: bool = False
+    probing: bool = True
+    samples: float = 0.0
+    age: float = 0.0  # of the test, in horizons
+    centre: float = 0.0  # u when it began
+    start: float = 0.0  # and y
+    noise: float = 0.0  # in y before the test could show
+    answer: float = 0.0  # the farthest that y has gone since
+    weight: float = 1.0  # a factor on the weight of moves
 
-    def update(self, r: float, y: float) -> float:
-        estimator, control = self.estimator, self.planner
-        if not self.started:
-            if not abs(y) < LARGEST:
-                return control.u
-            # As far as anyone knows, the plant has been resting where it is.
-            fill(estimator.delays.past[0], y)
+    def update(self, r: float, y: float, manual: float) -> float:
+        """`manual` is NaN for automatic control."""
+        estimator, control, by_hand = self.estimator, self.planner, abs(manual) < LARGEST
+        r_move = r - control.r if abs(r) < LARGEST and self.started else 0.0
+        self.sensor.read(y, r_move)
+        self.valve.report(math.nan)
+        if not self.sensor.ready():
+            control.r = r if abs(r) < LARGEST else control.r
+            control.u = self.valve.take_over(manual) if by_hand else control.u
+            self.status = Trust.MANUAL if by_hand else Trust.LEARNING
+            return control.u
+        if not self.started:  # as far as anyone knows, the plant has been resting where it is
+            fill(estimator.delays.past[0], self.sensor.confirmed)
             fill(estimator.delays.past[1], control.u)
-            self.probe.begin(control.u)
-            self.started = True
+            self.begin_test()
 
-        if self.probing and self.probe.rules_out(r, y):  # so early, the estimator could not tell
-            y = math.nan
+        far = abs(y - self.start) > _SPIKE_RATIO * (abs(control.r - self.start) + self.answer)
+        if self.monitor.frozen or (self.probing and self.sensor.doubted and far):
+            y = math.nan  # so early, the estimator could not tell a spike
+        resuming = self.status == Trust.MANUAL
         self.supervise(y)
-        if self.probing:
+        gain = abs(control.response[control.response.size - 1])
+        wanted = r if abs(r) < LARGEST else control.r
+        self.monitor.watch(wanted, r_move, self.sensor, self.valve, gain)
+        self.status = self.assess(by_hand)
+        if by_hand or resuming or self.status == Trust.SENSOR_FAULT:
             control.observe(r, y)
-            self.input[0] = control.apply(self.probe.signal(control.r, control.y))
+            control.apply(manual if by_hand else control.u if resuming else self.monitor.safe)
+            self.centre = control.u
+        elif self.probing:
+            control.observe(r, y)
+            control.apply(self.test_signal())
         else:
-            control.caution = self.caution()
-            self.calm()
-            self.input[0] = control.update(r, y, self.supervisor.theta)
-            if self.is_stuck():
-                self.status, self.probing, self.pinned = Trust.FAILING, True, 0.0
-                self.probe.begin(control.u)
+            self.weigh_moves()
+            changing = self.supervisor.phase == Trust.CHANGING
+            self.chatter.damp(control, self.monitor.off == 0.0, changing)
+            control.update(r, y, self.supervisor.theta)
+            if self.monitor.stalled():  # the sign may be wrong
+                self.begin_test()
+        self.input[0] = self.valve.take_over(control.u)
+        self.estimate(y)
+        return control.u
 
-        verdict = estimator.step(self.input, y, True, self.samples)
-        # While probing, a switch is a doubt too, and stands until the long model is heard again.
-        if self.probing and not estimator.reduced:
+    def estimate(self, y: float) -> None:
+        verdict = self.estimator.step(self.input, y, True, self.samples)
+        # During a test, a switch is a doubt too, and stands until the long model is heard again.
+        if self.probing and not self.estimator.reduced:
             self.supervisor.audit.suspect |= verdict == Status.SWITCHED
         elif verdict != Status.HELD and verdict != Status.SKIPPED:
             self.supervisor.audit.suspect = verdict == Status.POOR_MODEL
         self.samples += 1.0
-        return self.input[0]
+
+    def begin_test(self) -> None:
+        self.started, self.probing, self.age, self.answer = True, True, 0.0, 0.0
+        self.centre, self.start = self.planner.u, self.sensor.confirmed
+        self.excitation.begin()
+        self.monitor.pinned = 0.0
+
+    def test_signal(self) -> float:
+        signal, valve, sensor = self.excitation, self.valve, self.sensor
+        self.age += 1.0 / self.monitor.horizon
+        self.answer = max(self.answer, abs(sensor.confirmed - self.start))
+        if self.age * self.monitor.horizon < 2.0 * signal.longest:
+            self.noise = sensor.noise()
+        if signal.due():
+            at_limit = not valve.low < self.centre < valve.high
+            swing = self.swing(at_limit) * (1.0 + self.age / _DOUBLING)
+            signal.switch(swing, min(self.answer, swing) / max(signal.amplitude, FAINTEST))
+            signal.left *= 1 + int(min(self.age, 2.0 * _LONGEST_TEST))  # the plant may be slower
+            self.monitor.swing = swing
+        room = signal.amplitude
+        return clip(self.centre, valve.low + room, valve.high - room) + signal.level()
+
+    def swing(self, at_limit: bool) -> float:
+        return allowed_swing(self.noise, abs(self.planner.r - self.start), at_limit)
 
     def supervise(self, y: float) -> None:
         estimator, supervisor = self.estimator, self.supervisor
         # At rest the data cannot tell a gain from an offset, and a failing loop teaches nothing.
-        sure = self.knows_the_gain() and not (supervisor.audit.suspect and self.wariness > 1.0)
+        sure = self.knows_the_gain() and not (supervisor.audit.suspect and self.weight > 1.0)
         assign(self.offered, estimator.estimate)
         if not (sure or self.probing):
             fill(self.offered, math.nan)
         estimator.delays.form(self.phi, self.input, estimator.estimate)
-        self.status = supervisor.update(self.phi, y, self.offered)
+        supervisor.update(self.phi, y, self.offered)
         start = self.samples - supervisor.correction.rows
         if supervisor.overdue() and estimator.last_switch < start - supervisor.correction.rows:
             estimator.switch(start + 1.0, self.samples - 1.0, False)  # it has missed the change
-        if sure and self.probe.heard and supervisor.phase == Trust.TRUSTED:
-            self.probing = False
-        if self.probing and self.status != Trust.FAILING:
-            self.status = Trust.LEARNING
+        heard = 2.0 * self.answer > self.swing(False) or self.age > _QUIET_TEST
+        if sure and heard and supervisor.phase == Trust.TRUSTED:
+            self.probing, self.monitor.swing = False, 0.0
         if self.probing and supervisor.phase == Trust.CHANGING:
             supervisor.forget()
+
+    def assess(self, by_hand: bool) -> int:
+        if by_hand:
+            self.monitor.forget()
+            return Trust.MANUAL
+        if self.monitor.blind(self.sensor):
+            return Trust.SENSOR_FAULT
+        verdict = self.monitor.verdict()
+        if self.probing and self.supervisor.status != Trust.FAILING:
+            if self.planner.designed:  # it is testing again, because the loop had stalled
+                return Trust.FAILING if verdict == Trust.TRUSTED else verdict
+            self.monitor.forget()
+            return Trust.LEARNING if self.age < _LONGEST_TEST else Trust.FAILING
+        return self.supervisor.status if verdict == Trust.TRUSTED else verdict
 
     def knows_the_gain(self) -> bool:
         """With the wrong sign, u would sit at a limit and teach nothing more."""
@@ -123,44 +186,23 @@ class Tuning(Part):
         if not (gain != 0.0 and 0.0 <= estimator.variance < LARGEST):
             return False
         fill(self.phi, 0.0)
-        fill(self.phi[na : na + nb], _SURE * math.sqrt(estimator.variance) / gain)
+        fill(self.phi[na : na + nb], _GAIN_DEVIATIONS * math.sqrt(estimator.variance) / gain)
         return certainty(estimator.information, self.phi, self.spare) > 0.5
 
-    def calm(self) -> None:
-        """Smooth y for as long as its noise makes u chatter. A change must be seen in full."""
-        control = self.planner
-        move, before = control.past_du[0], self.last_move
-        reversal = min(abs(move), abs(before)) if move * before < 0.0 else 0.0
-        self.last_move = move if move != 0.0 else before
-        excess = min(reversal / (_CHATTER * (control.high - control.low)), _MOST_EXCESS) - 1.0
-        smoothing = control.smoothing + _CALMING * excess * (1.0 - control.smoothing)
-        changing = self.supervisor.phase == Trust.CHANGING
-        self.upset = _UPSET if changing else max(self.upset - 1.0, 0.0)
-        control.smoothing = 0.0 if self.upset > 0.0 else clip(smoothing, 0.0, _SMOOTHEST)
-
-    def is_stuck(self) -> bool:
-        """Whether u has sat at a limit for long, and brought y no nearer. The sign may be wrong."""
-        control = self.planner
-        if control.low < control.u < control.high or control.past_du[0] != 0.0:
-            self.pinned, self.pinned_at = 0.0, control.y
-        self.pinned += 1.0
-        lost = abs(control.y - control.r) >= abs(self.pinned_at - control.r)
-        return lost and self.pinned > control.delay + _HORIZONS * control.response.size
-
-    def caution(self) -> float:
+    def weigh_moves(self) -> None:
         """Move u less just after a change, and once a failing model has driven it to a limit."""
         control, supervisor = self.planner, self.supervisor
-        if self.status != Trust.FAILING:
-            self.wariness = max(_EASING * self.wariness, 1.0)
+        if supervisor.status != Trust.FAILING:
+            self.weight = max(_WEIGHT_DECAY * self.weight, 1.0)
         elif supervisor.audit.certain() and not control.low < control.u < control.high:
-            self.wariness = min(_WARY * self.wariness, _MOST_WARY)
-        if supervisor.phase != Trust.CHANGING:
-            return self.wariness
-        fresh = max(1.0 - supervisor.correction.rows / _BLIND_SAMPLES, 0.0)
-        return self.wariness * (1.0 + _BLIND * (control.delay - 1) * fresh)
+            self.weight = min(_WEIGHT_GROWTH * self.weight, _MOST_WEIGHT)
+        control.caution = self.weight
+        if supervisor.phase == Trust.CHANGING:
+            fresh = max(1.0 - supervisor.correction.rows / _DELAY_FADE, 0.0)
+            control.caution *= 1.0 + _DELAY_WEIGHT * (control.delay - 1) * fresh
 
 
-class SelfTuner(Runner):
+class SelfTuner(Tuner):
     """An adaptive controller that needs only the plant's orders, the limits on u and a horizon.
 
     It probes the plant gently in open loop until it knows it. Then `OutputError` estimates,
@@ -178,7 +220,7 @@ class SelfTuner(Runner):
         The input that the plant has at the start; by default the nearest to zero.
     """
 
-    _CURE = "make a new tuner"
+    _SIGNALS = 3
 
     def __init__(
         self,
@@ -191,52 +233,32 @@ class SelfTuner(Runner):
         u0: float | None = None,
     ) -> None:
         self.na, self.nb, self.nk = orders = single_input(na, nb, nk)
-        self.limits = low, high = check.limits("limits", limits)
-        if not high - low < LARGEST:
-            raise ValueError(
-                f"limits must be finite, as they set the size of the probe, not {limits}"
-            )
+        self.limits = low, high = finite_limits(limits)
         self.horizon, self.u0 = horizon, u0
-        control = planner(orders, horizon, _MOVES, self.limits)
-        if u0 is not None:
-            control.u = check.real("u0", u0, f"[{low}, {high}]", "it must lie within the limits")
-        structure = Structure(*orders, offset=True)
-        zeros = np.zeros(structure.n)
-        parts = (
-            Probe(low, high, self.nk, np.zeros(3)),
-            null_space(structure, zeros),
-            supervision(*orders[:2]),
-        )
-        start: list[Any] = [Trust.LEARNING, False, True, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0]
-        start += [zeros, zeros, np.zeros(1), zeros, *parts, control]
-        self._machine = Machine(Tuning(*start), "SelfTuner")
+        control, valve = planner(orders, horizon, _MOVES, self.limits), actuator(self.limits, u0)
+        control.u, structure = valve.u, Structure(*orders, offset=True)
+        zeros, span = np.zeros(structure.n), max(horizon + self.nk - 1.0, 10.0)
+        sizes = *np.multiply(_LEVELS, span), *np.multiply(_AMPLITUDES, high - low)
+        parts: list[Any] = [zeros, zeros, np.zeros(1), zeros, Sensor(span), valve]
+        parts += [Excitation(*sizes, _GROWTH), Monitor(span, valve.u)]
+        parts += [null_space(structure, zeros), supervision(*orders[:2]), control]
+        parts.append(chatter(high - low, horizon))
+        self._machine = Machine(Tuning(Trust.LEARNING, *parts), "SelfTuner")
 
-    def update(self, r: float, y: float) -> float:
-        """Take this tick's samples, and return the input to hold until the next tick.
+    def update(self, r: float, y: float, *, manual: float | None = None) -> float:
+        """Take this sample, and return the input to hold until the next.
 
         Parameters
         ----------
         r, y : float
-            The reference and the measured output. One that is not finite is passed over.
+            The set-point and the measured output. One that is not finite is passed over.
+        manual : float, optional
+            An input to return as it is, within the limits. None gives control back, with no bump.
         """
-        return float(self._machine.call("update", check.number("r", r), check.number("y", y)))
-
-    def compile(self) -> Self:
-        """Compile now, so that no later `update` stalls. Returns the tuner, unchanged."""
-        self._machine.compile("update", 0.0, 0.0)
-        return self
-
-    @property
-    def u(self) -> float:
-        """The latest input."""
-        return float(self._machine.part.planner.u)
+        signals = check.number("r", r), check.number("y", y), optional("manual", manual)
+        return float(self._machine.call("update", *signals))
 
     @property
     def theta(self) -> Array:
         """The na + nb parameters of the model in force."""
         return self._machine.part.supervisor.theta[:-1].copy()
-
-    @property
-    def status(self) -> Trust:
-        """Whether it is learning, trusts its model, follows a change, or keeps failing."""
-        return Trust(self._machine.part.status)

@@ -35,7 +35,7 @@ def export_c(
 
     Parameters
     ----------
-    law : estimator, controller, Supervisor, SelfTuner, Structure, or a block that runs one
+    law : estimator, controller, Supervisor, tuner, Structure, or a block that runs one
         A `Structure` stands for its regressor.
     folder : str or Path
         Where to write. It is made if need be.
@@ -86,6 +86,7 @@ class _Export:
             namer.name((type(status), status.name), f"{name.upper()}_{status.name}")
         code = (line for function in steps for line in dis.get_instructions(function))
         changing = {line.argval for line in code if line.opname == "STORE_ATTR"}
+        changing |= self.interface.written
         self.state = Record(
             "self", Struct(self.machine.layout, self.machine.x, changing, name, namer)
         )

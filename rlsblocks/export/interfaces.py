@@ -6,10 +6,12 @@ import enum
 from dataclasses import dataclass, field
 from typing import Any
 
+from rlsblocks.controllers.autopid.tuner import SelfTuningPID
 from rlsblocks.controllers.base import Controller, theta_size
 from rlsblocks.controllers.pid import AdaptivePID
 from rlsblocks.controllers.regulator import PolePlacement
-from rlsblocks.controllers.supervisor import Supervisor, Trust
+from rlsblocks.controllers.supervisor import Supervisor
+from rlsblocks.controllers.trust import Trust
 from rlsblocks.controllers.tuner import SelfTuner
 from rlsblocks.estimators.base import Estimator
 from rlsblocks.estimators.output_error.law import OutputError
@@ -36,6 +38,7 @@ class Interface:
     entries: list[Entry]
     sizes: dict[str, int]
     statuses: list[enum.IntEnum] = field(default_factory=list)
+    written: frozenset[str] = frozenset()  # fields that an entry changes, though no step does
 
 
 def interface(runner: Any) -> Interface:
@@ -49,6 +52,8 @@ def interface(runner: Any) -> Interface:
         return _regressor(runner)
     if isinstance(runner, Supervisor):
         return _supervisor(theta_size(runner))
+    if isinstance(runner, SelfTuningPID):
+        return _pid(runner.dt)
     return _tuner(runner) if isinstance(runner, SelfTuner) else _controller(runner)
 
 
@@ -132,11 +137,51 @@ def _controller(runner: Controller) -> Interface:
     return Interface("update", [*_numbers("r", "y"), array("theta", n)], entries, {"N": n})
 
 
-def _tuner(runner: SelfTuner) -> Interface:
-    entries = [
-        Entry("update", "$_real", _CONTROLS, ["return {call};"], ["$_real r", "$_real y"]),
-        _reader("theta", "The model in force: $_N numbers.", "supervisor.theta"),
+def _updates(options: list[str], summary: str) -> list[Entry]:
+    """A tuner's `update`, which leaves its options out, and `update_with`, which takes them."""
+    absent = f"const real {', '.join(f'{name} = NAN' for name in options)};"
+    signals = [f"$_real {name}" for name in ("r", "y", *options)]
+    return [
+        Entry("update", "$_real", _CONTROLS, [absent, "return {call};"], signals[:2]),
+        Entry("update_with", "$_real", summary, ["return {call};"], signals),
         _reader("status", "One of the statuses above.", "status", "int"),
     ]
+
+
+_MANUAL = "The same. Unless manual is NAN, it is the input, and control resumes without a bump."
+
+
+def _tuner(runner: SelfTuner) -> Interface:
+    entries = _updates(["manual"], _MANUAL)
+    entries.append(_reader("theta", "The model in force: $_N numbers.", "supervisor.theta"))
     sizes = {"N": runner.na + runner.nb}
-    return Interface("update", _numbers("r", "y"), entries, sizes, list(Trust))
+    return Interface("update", _numbers("r", "y", "manual"), entries, sizes, list(Trust))
+
+
+def _pid(dt: float) -> Interface:
+    options = ["manual", "applied", "feedforward"]
+    entries = _updates(
+        options, f"{_MANUAL} applied is what the plant got at the last tick, or NAN."
+    )
+    units = (1.0, 1.0 / dt, dt, dt, 1.0)
+    gains = [f"gains[{i}] = self->pid.gains[{i}] * (real){unit!r};" for i, unit in enumerate(units)]
+    summary = "Fill in kp, ki, kd and filter, in seconds, and the set-point weight."
+    limits = [
+        "if (low <= high) {",
+        "    self->valve.low = low;",
+        "    self->valve.high = high;",
+        "}",
+    ]
+    entries += [
+        Entry("gains", "void", summary, gains, ["$_real gains[5]"]),
+        Entry("limit", "void", "Change the limits of u.", limits, ["$_real low", "$_real high"]),
+        Entry(
+            "freeze",
+            "void",
+            "Keep the present gains, or adapt again.",
+            ["self->may_adapt = !frozen;"],
+            ["bool frozen"],
+        ),
+    ]
+    written = frozenset({"may_adapt"})
+    return Interface("update", _numbers("r", "y", *options), entries, {}, list(Trust), written)

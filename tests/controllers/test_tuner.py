@@ -17,6 +17,7 @@ from loops import (
 )
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import PRINTED
+from processes import Loop, Process
 
 import rlsblocks as rb
 
@@ -127,3 +128,30 @@ def test_follows_a_gain_that_changes_its_sign():
     a, b = PAPER[0]
     y = close(rb.SelfTuner(), [(a, b), (a, -b)], square(600), [225], std=0.01)[0]
     assert np.mean(abs(y - square(600))[300:]) < 0.15
+
+
+def room(tuner, count=3000, seed=0):
+    """A slow plant with a dead time and a coarse sensor, which starts at its set-point."""
+    process = Process((0.25,), tuple(np.convolve([300, 1], [40, 1])), 10)
+    loop = Loop(process, np.full(count, 20.0), -15.0 * (np.arange(count) > 1500), 52, 20, 0.02, 0.1)
+    return loop.run(tuner, seed)
+
+
+@pytest.mark.parametrize("nk", [1, 11])
+@pytest.mark.parametrize("seed", range(3))
+def test_started_at_the_set_point_it_controls_or_says_that_it_fails(nk, seed):
+    y, _, status = room(rb.SelfTuner(nk=nk, limits=(0, 100), horizon=90, u0=52), seed=seed)
+    assert abs(y[-200:] - 20).mean() < 1 or status[-1] > rb.Trust.CHANGING
+
+
+def test_manual_mode_and_the_way_back_have_no_bump():
+    tuner = rb.SelfTuner(limits=(0, 100), horizon=20, u0=40)
+    loop = Loop(Process((0.8,), (50, 15, 1)), np.repeat([60.0, 65], [100, 700]))
+
+    def update(k, r, y):
+        return tuner.update(r, y, manual=35.0 if 400 <= k < 500 else None)
+
+    y, u, status = loop.run(tuner, update=update)
+    assert_array_equal(u[400:501], 35)
+    assert set(status[400:500]) == {rb.Trust.MANUAL}
+    assert abs(y[-50:] - 65).max() < 0.3

@@ -29,7 +29,8 @@ def test_the_two_layer_law_on_case_i(tmp_path):
 @needs_a_target
 def test_the_tuner_closes_the_loop_on_the_heater(tmp_path):
     r = square(720, 120, 40, 50)
-    _, stack, y, u = heat_on_target(tmp_path, heater(5), r, noise(720, 0.043, 0)).T
+    tuner = rb.SelfTuner(limits=(0, 100))
+    _, stack, y, u = heat_on_target(tuner, tmp_path, heater(5), r, noise(720, 0.043, 0)).T
     assert y.max() <= 52
     assert abs(y - r)[119::120].max() < 1
     assert (u.min(), u.max()) == (0, 100)
@@ -37,7 +38,20 @@ def test_the_tuner_closes_the_loop_on_the_heater(tmp_path):
 
 
 @needs_a_target
-@pytest.mark.parametrize("law", [rb.SelfTuner(), rb.PolePlacement(), rb.DREM(3), rb.AdaptivePID()])
+def test_the_pid_fits_a_small_board(tmp_path):
+    r, pid = square(1200, 300, 40, 50), rb.SelfTuningPID((0, 100))
+    instructions, stack, y, _ = heat_on_target(pid, tmp_path, heater(5), r, noise(1200, 0.043, 0)).T
+    assert y.max() <= 52
+    assert abs(y - r)[299::300].max() < 1
+    assert footprint(tmp_path)[1] + stack.max() <= 4096
+    assert instructions.max() <= 200_000
+
+
+@needs_a_target
+@pytest.mark.parametrize(
+    "law",
+    [rb.SelfTuner(), rb.SelfTuningPID((0, 1)), rb.PolePlacement(), rb.DREM(3), rb.AdaptivePID()],
+)
 def test_single_precision_uses_no_double(law, tmp_path):
     header, source = rb.export_c(law, tmp_path, precision="single")
     flags = "-std=c99", *STRICT, "-Wdouble-promotion"
@@ -65,26 +79,58 @@ static unsigned long now;
 static double power, heater, sensor;
 unsigned long millis() { return now; }
 void pinMode(int, int) {}
-void analogWrite(int, int level) { power = level / 2.55; }
-int analogRead(int) { return (int)((sensor + 71) * 1024 / 330); }
+bool unplugged() { return now > 2400000 && now < 2700000; }
+void analogWrite(int pin, int level) { power = pin == PIN ? level / 2.55 : 0; }
+int analogRead(int) { return unplugged() ? 0 : (int)((sensor + 71) * 10 * COUNTS / MILLIVOLTS); }
+int analogReadMilliVolts(int) { return unplugged() ? 0 : (int)((sensor + 71) * 10); }
 #include "heater.ino"
 int main() {
     setup();
-    for (; now < 1500000; now += 100) {
+    double peak = 0;
+    for (; now < 4200000; now += 100) {
+        peak = max(peak, sensor);
         heater += 0.1 * (0.5994 * power - heater) / 17.5;
         sensor += 0.1 * (heater - sensor) / 140;
         loop();
     }
-    printf("%f", sensor + 21);
+    printf("%f %f", sensor + 21, peak + 21);
 }
 """
 
 
-@pytest.mark.skipif(bool(missing("g++")), reason="install g++")
-def test_the_sketch_holds_a_heater_at_its_set_point(repository, tmp_path):
+BOARDS = {  # a pin that is free for the heater, and analogRead's counts and range by default
+    "ARDUINO_ARCH_ESP32": (25, 4096, 3100),
+    "ARDUINO_ARCH_RP2040": (3, 1024, 3300),
+    "ARDUINO_AVR_MEGA2560": (3, 1024, 5000),
+}
+
+
+@pytest.fixture
+def sketch(repository, tmp_path):
     shutil.copy(repository / "examples/arduino/heater/heater.ino", tmp_path)
     options = "--block", "tuner", "--precision", "single", "--out", str(tmp_path)
-    assert main(["export", "heater", *options]) == 0
-    (tmp_path / "core.cpp").write_text(CORE)
-    call("g++", *STRICT, "core.cpp", "-x", "c++", "tuner.c", "-o", "sketch", cwd=tmp_path)
-    assert np.isclose(float(call(tmp_path / "sketch").stdout), 45, atol=0.7)
+    assert main(["export", "heater_pid", *options]) == 0
+    return tmp_path
+
+
+@pytest.mark.skipif(bool(missing("g++")), reason="install g++")
+@pytest.mark.parametrize("board", BOARDS)
+def test_the_sketch_holds_a_heater_at_its_set_point_through_a_cut_out(sketch, board):
+    (sketch / "core.cpp").write_text(CORE)
+    facts = [f"-D{name}={n}" for name, n in zip(("PIN", "COUNTS", "MILLIVOLTS"), BOARDS[board])]
+    files = "core.cpp", "-x", "c++", "tuner.c"
+    call("g++", *STRICT, f"-D{board}", *facts, *files, "-o", "sketch", cwd=sketch)
+    last, peak = map(float, call(sketch / "sketch").stdout.split())
+    assert np.isclose(last, 45, atol=0.7)
+    assert peak < 48
+
+
+@pytest.mark.skipif(bool(missing("avr-gcc")), reason="install gcc-avr and avr-libc")
+def test_the_pid_links_for_a_mega(sketch):
+    (sketch / "main.c").write_text(
+        '#include "tuner.h"\nstatic tuner_t t; volatile float y;\n'
+        "int main(void) { tuner_init(&t); for (;;) y = tuner_update(&t, 45, y); }"
+    )
+    call("avr-gcc", "-mmcu=atmega2560", "-Os", "main.c", "tuner.c", "-lm", "-o", "elf", cwd=sketch)
+    _, data, zeroed = map(int, call("avr-size", sketch / "elf").stdout.split()[6:9])
+    assert 2048 < data + zeroed < 6144  # more than an Uno has, and 2 kB less than a Mega

@@ -1,17 +1,33 @@
-// A self-tuning heater. Put the two exported files beside this sketch:
+// A heater under a self-tuning PID. Put the two exported files beside this sketch:
 //
-//     rlsblocks export heater --block tuner --precision single --out examples/arduino/heater
+//     rlsblocks export heater_pid --block tuner --precision single --out examples/arduino/heater
 //
-// The tuner needs about 100 kB of RAM, which an ESP32, an RP2040 or a Teensy 4 has.
+// It needs under 5 kB of RAM. A Mega 2560 has that, and an Uno R3 does not.
 #include "tuner.h"
 
-const int SENSOR_PIN = A0;  // a TMP36: 10 mV a degree, and 0.5 V at 0 degrees
-const int HEATER_PIN = 3;
+// The sensor is a TMP36, which gives 500 mV at 0 degrees and 10 mV more for each degree.
+#if defined(ARDUINO_ARCH_ESP32)
+// The first ESP32: GPIO 1 and 3 carry the serial line, and the raw 12-bit readings are uncalibrated.
+const int SENSOR_PIN = 34, HEATER_PIN = 25;
+static float millivolts() { return analogReadMilliVolts(SENSOR_PIN); }
+#elif defined(ARDUINO_ARCH_RP2040) || defined(__IMXRT1062__)
+// A Raspberry Pi Pico or a Teensy 4: 10 bits by default, over 3.3 V.
+const int SENSOR_PIN = A0, HEATER_PIN = 3;
+static float millivolts() { return analogRead(SENSOR_PIN) * (3300.0f / 1024.0f); }
+#elif defined(ARDUINO_AVR_MEGA2560)
+// 10 bits over 5 V.
+const int SENSOR_PIN = A0, HEATER_PIN = 3;
+static float millivolts() { return analogRead(SENSOR_PIN) * (5000.0f / 1024.0f); }
+#else
+#error "Add this board's pins, and the range and the bits of its converter."
+#endif
+
 const unsigned long PERIOD_MS = 5000;  // as in the diagram
-const float WANTED = 45.0f;
+const float WANTED = 45.0f, CUT_OUT = 70.0f;
 
 static tuner_t tuner;
 static unsigned long last_tick;
+static float applied;  // the power that the heater really got, in percent
 
 void setup() {
   pinMode(HEATER_PIN, OUTPUT);
@@ -24,9 +40,11 @@ void loop() {
     return;
   }
   last_tick += PERIOD_MS;
-  float celsius = analogRead(SENSOR_PIN) * (330.0f / 1024.0f) - 50.0f;
-  float percent = tuner_update(&tuner, WANTED, celsius);
-  // The tuner keeps u within its limits, but only you know what is safe.
-  bool safe = tuner_status(&tuner) != TUNER_FAILING && celsius < 70.0f;
-  analogWrite(HEATER_PIN, safe ? (int)(2.55f * percent + 0.5f) : 0);
+  float celsius = (millivolts() - 500.0f) / 10.0f;
+  float percent = tuner_update_with(&tuner, WANTED, celsius, NAN, applied, 0.0f);
+  // The PID keeps u within its limits, but only you know what is safe. A loose wire reads -50.
+  bool safe = celsius > -40.0f && celsius < CUT_OUT && tuner_status(&tuner) != TUNER_SENSOR_FAULT;
+  int level = safe ? (int)(2.55f * percent + 0.5f) : 0;
+  analogWrite(HEATER_PIN, level);
+  applied = level / 2.55f;  // so that the PID neither winds up nor learns from power it never gave
 }

@@ -18,6 +18,7 @@ _ESTIMATORS = {
 _SYMBOLS = {
     "POLE_PLACEMENT": ("RST", "poles"), "SWITCHED_PLANT": ("$G_i$", "plant"),
     "GPC": ("GPC", "predict"), "ADAPTIVE_PID": ("PID", "adapt"), "SELF_TUNER": ("STR", "tuner"),
+    "SELF_TUNING_PID": ("PID", "auto"),
     "SUPERVISOR": (r"$\hat\theta$?", "trust"), "MODEL_READOUT": ("$G(s)$", "readout"),
 }  # fmt: skip
 _X = np.linspace(0.05, 0.95, 200)

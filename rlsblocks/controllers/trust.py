@@ -1,0 +1,30 @@
+"""What an adaptive controller says of its loop."""
+
+from __future__ import annotations
+
+import enum
+
+
+class Trust(enum.IntEnum):
+    """The status of a tuner or a supervisor. Ports carry the number."""
+
+    LEARNING = 0
+    """There is no reliable model yet."""
+    TRUSTED = 1
+    """The model predicts well, and a tuner's loop is at its set-point or on its way there."""
+    CHANGING = 2
+    """The plant seems to have changed, and is being identified again."""
+    FAILING = 3
+    """No model fits, or the loop oscillates or stays off its set-point."""
+    SENSOR_FAULT = 4
+    """The readings are missing or frozen. A tuner holds the last input that was safe."""
+    OUT_OF_REACH = 5
+    """u has long been at a limit, and y has not reached the set-point."""
+    MANUAL = 6
+    """The operator sets u."""
+
+    def __str__(self) -> str:
+        return self.name.lower().replace("_", " ")
+
+    def __format__(self, spec: str) -> str:
+        return format(str(self), spec)

@@ -1,0 +1,59 @@
+"""What the two self-tuning controllers share: their arguments, and their supervision."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from rlsblocks import _checks as check
+from rlsblocks.controllers.actuator import Actuator
+from rlsblocks.controllers.trust import Trust
+from rlsblocks.engine.runner import Runner
+from rlsblocks.engine.vectors import LARGEST, clip
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+class Tuner(Runner):
+    """Its part has the fields `valve` and `status`, and an `update` of `_SIGNALS` numbers."""
+
+    _CURE = "make a new tuner"
+    _SIGNALS: int
+
+    def compile(self) -> Self:
+        """Compile now, so that no later `update` stalls. Returns the tuner, unchanged."""
+        self._machine.compile("update", *[0.0] * self._SIGNALS)
+        return self
+
+    @property
+    def u(self) -> float:
+        """The latest input."""
+        return float(self._machine.part.valve.u)
+
+    @property
+    def status(self) -> Trust:
+        """Whether the loop is still learning, can be trusted, or has a fault."""
+        return Trust(self._machine.part.status)
+
+
+def finite_limits(limits: Any) -> tuple[float, float]:
+    low, high = check.limits("limits", limits)
+    if not high - low < LARGEST:
+        raise ValueError(
+            f"limits must be finite, as they set the size of the test signal, not {limits}"
+        )
+    return low, high
+
+
+def actuator(limits: tuple[float, float], u0: float | None, rate: float = math.inf) -> Actuator:
+    low, high = limits
+    start = clip(0.0, low, high)
+    if u0 is not None:
+        start = check.real("u0", u0, f"[{low}, {high}]", "it must lie within the limits")
+    return Actuator(low, high, rate, start, start)
+
+
+def optional(name: str, value: Any) -> float:
+    """A sample that may be left out, as NaN."""
+    return math.nan if value is None else check.number(name, value)
