@@ -1,70 +1,117 @@
-"""The diagrams that speed.py times, each with real blocks or with blocks that do nothing."""
+"""The speed of diagrams and sweeps, each as a ratio to a peer in the same run.
 
+    pip install ".[bench]" && python benchmarks/diagrams.py
+
+Prints a Markdown table, and exits with 1 if a target is missed.
+"""
+
+import os
+import subprocess
+import sys
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import control
 import numpy as np
-from bdsim.block_types import SampledBlock
+import peers
+from racing import line, race
 
 import rlsblocks as rb
+from rlsblocks.diagrams.models import locate
+from rlsblocks.engine import machine
+from rlsblocks.reports.tables import markdown
+from rlsblocks.simulation import pacing
+
+PLANT = control.tf(1, [1, 0.2, 0.2])
 
 
-class Idle(SampledBlock):
-    """The least that a sampled block with these ports can do."""
-
-    def __init__(self, clock, nin, values, **blockargs):
-        super().__init__(clock, x0=np.zeros(1), nin=nin, nout=len(values), **blockargs)
-        self._values = values
-
-    def output(self, t, inputs, x):
-        return self._values
-
-    def next(self, t, inputs, x):
-        return x
-
-
-def identifier(bd, clock, u, y, law, idle):
-    regressor = bd.ARX_REGRESSOR(clock, 2, 2, 1)
-    estimator = Idle(clock, 2, [np.zeros(4), 0.0], bd=bd) if idle else getattr(bd, law)(clock, 4)
-    bd.connect(u, regressor[0])
-    bd.connect(y, regressor[1], estimator[1])
-    bd.connect(regressor[0], estimator[0])
-    return estimator[0]
-
-
-def open_loop(idle):
+def readme_diagram(function=False, noise=False):
     bd = rb.simulator().blockdiagram()
     clock = bd.clock(1.0)
-    u, plant = (
-        bd.WAVEFORM("sine", freq=0.1, unit="rad/s"),
-        bd.SWITCHED_PLANT(clock, rb.paper_plants()[0]),
-    )
-    bd.connect(u, plant.u)
-    identifier(bd, clock, u, plant.y, "TWOLAYER_RLS", idle)
-    return bd
+    plant, regressor = bd.SWITCHED_PLANT(clock, PLANT), bd.ARX_REGRESSOR(clock, 2, 2, 1)
+    estimator = bd.TWOLAYER_RLS(clock, n=4, name="estimator")
+    y = bd.FUNCTION(lambda y: y, inputs=[plant.y]) if function else plant.y
+    y = y + bd.WHITE_NOISE(clock, 0.01, name="noise") if noise else y
+    bd.connect(bd.WAVEFORM("sine", freq=0.1, unit="rad/s"), plant.u, regressor.u)
+    bd.connect(y, regressor.y, estimator.y)
+    bd.connect(regressor.phi, estimator.phi)
+    return bd, {"theta": estimator.theta_hat}, {"phi": regressor.phi, "y": y}
 
 
-def closed_loop(idle, noise=0.0):
-    """With noise θ̂ moves at every tick, so the controller is designed afresh at each."""
-    bd = rb.simulator().blockdiagram()
-    clock = bd.clock(1.0)
-    plant = bd.SWITCHED_PLANT(clock, rb.paper_plants(), [225, 1225])
-    y = plant.y + bd.WHITE_NOISE(clock, noise) if noise else plant.y
-    if idle:
-        controller = Idle(clock, 3, [0.0], feedthrough=True, bd=bd)
-    else:
-        controller = bd.POLE_PLACEMENT(clock, 2, 2, 1, [0.5, 0.4], 10)
-    bd.connect(bd.WAVEFORM("square", freq=0.01), controller[0])
-    bd.connect(y, controller[1])
-    bd.connect(identifier(bd, clock, controller[0], y, "SWITCHING_RLS", idle), controller[2])
-    bd.connect(controller[0], plant.u)
-    return bd
+def one_loop(ticks=1_000_000):
+    bd, estimate, samples = readme_diagram()
+    run = rb.record(bd, ticks, **samples)
+
+    def ours():
+        return rb.record(bd, ticks, **estimate).theta[-1]
+
+    times = race(ours, lambda: rb.TwoLayerRLS(4).run(run.phi, run.y))
+    yield line("the README's diagram, 10⁶ ticks", "`TwoLayerRLS.run`", *times / ticks, 3)
+    true = rb.from_system(control.c2d(PLANT, 1.0))[0]
+    for name, make, count, target in peers.PEERS:
+        peer = make(true, count)
+        assert np.allclose(peer(), true, atol=0.7), name  # one sine leaves plain RLS this far off
+        yield line("the same", name, *race(ours, peer, 3) / [ticks, count], target)
 
 
-def tuned_loop(idle):
-    bd = rb.simulator().blockdiagram()
-    clock = bd.clock(1.0)
-    plant = bd.SWITCHED_PLANT(clock, rb.paper_plants(), [225, 1225])
-    ports = [0.0, np.zeros(4), 0.0]
-    tuner = Idle(clock, 2, ports, feedthrough=True, bd=bd) if idle else bd.SELF_TUNER(clock)
-    bd.connect(bd.WAVEFORM("square", freq=0.01), tuner[0])
-    bd.connect(plant.y + bd.WHITE_NOISE(clock, 0.01), tuner[1])
-    bd.connect(tuner[0], plant.u)
-    return bd
+def heater(ticks=20_000):
+    bd = rb.load_diagram(locate("heater"))
+    bd.compile()
+    period, block = bd.clocklist[0].T, bd["tuner"]
+    run = rb.record(bd, ticks * period, r=block.r, y=block.y)
+    at_ticks = np.isclose(run.t / period, np.round(run.t / period), rtol=0, atol=1e-6)
+    samples = list(zip(run.r[at_ticks][1:].tolist(), run.y[at_ticks][1:].tolist()))
+    tuner = rb.SelfTuner(**block.parameters()).compile()
+
+    def by_hand():  # on the same samples, with no plant to pay for
+        tuner.reset()
+        return [tuner.update(r, y) for r, y in samples]
+
+    times = race(lambda: rb.record(bd, ticks * period, y=block.y), by_hand)
+    return line("`heater.bd`", "a Python loop round the tuner", *times / ticks, 2)
+
+
+def a_function(ticks=100_000):
+    (slow, first, _), (fast, second, _) = readme_diagram(function=True), readme_diagram()
+    times = race(lambda: rb.record(slow, ticks, **first), lambda: rb.record(fast, ticks, **second))
+    extra, bare = (times[0] - times[1]) / ticks, lambda y: y
+    call = race(lambda: [bare(0.5) for _ in range(ticks)], lambda: [0.5 for _ in range(ticks)])
+    yield line("what one `FUNCTION` adds", "the allowance", extra, 10e-6, 1)
+    yield line("the same", "the bare call", extra, (call[0] - call[1]) / ticks)
+
+
+def sweeps(ticks=2000):
+    bd, estimate, _ = readme_diagram(noise=True)
+    cases = {"estimator.lam": np.linspace(0.01, 0.9, 10), "noise.seed": range(100)}
+
+    def on(workers):
+        return lambda: rb.sweep(bd, ticks, cases, rb.SweepOptions(workers=workers), **estimate)
+
+    times = race(on(1), lambda: rb.record(bd, 1000 * ticks, **estimate), 5)
+    yield line("1,000 cases of 2,000 ticks, one core", "one run as long", *times, 2, "s")
+    yield line("on two cores", "one core", *race(on(2), on(1), 5), 1 / 1.6, "s")
+
+
+def rewired():
+    """Another wiring and other orders of the same kinds of block, in a new process."""
+    code = """
+import rlsblocks as rb
+bd = rb.simulator().blockdiagram()
+u = bd.WHITE_NOISE(0.5) + bd.WAVEFORM("square", freq=0.1)
+y = bd.SWITCHED_PLANT(0.5, {"num": [1], "den": [1, 1]}, inputs=[u])
+phi = bd.ARX_REGRESSOR(0.5, 3, 1, 2, offset=True, inputs=[u, y])
+rb.record(bd, 1e5, theta=bd.TWOLAYER_RLS(0.5, 5, inputs=[phi, y]))
+"""
+    env = os.environ | {"NUMBA_DEBUG_CACHE": "1"}
+    log = subprocess.check_output([sys.executable, "-c", code], env=env, text=True)
+    return log.count("data saved"), log.count("data loaded")
+
+
+if __name__ == "__main__":
+    machine.PATIENCE = pacing.PATIENCE = -1  # so that all compiles in the round that does not count
+    table = [*one_loop(), heater(), *a_function(), *sweeps()]
+    compiled, loaded = rewired()
+    print(file=sys.stderr)
+    print(markdown(["work", "ours", "peer", "peer's", "ratio", "target"], table))
+    print(f"\nA new wiring compiled {compiled} steps, and loaded {loaded} from the cache.")
+    sys.exit(bool(compiled or any("MISSED" in row[-1] for row in table)))

@@ -10,7 +10,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 from pathlib import Path
 
@@ -23,7 +22,7 @@ import padasip
 import polars as pl
 import polars_ols  # noqa: F401  (adds .least_squares to polars)
 import scipy.signal
-from diagrams import closed_loop, open_loop, tuned_loop
+from racing import line, race
 
 import rlsblocks as rb
 from rlsblocks.engine import machine
@@ -31,26 +30,6 @@ from rlsblocks.estimators.catalogue import LAWS
 from rlsblocks.identification.experiment import Experiment
 from rlsblocks.identification.search import search
 from rlsblocks.reports.tables import markdown
-
-
-def race(ours, peer, rounds=7):
-    """The times of the round with the median ratio: a slow spell then hits both, or neither."""
-    times = np.empty((rounds + 1, 2))
-    for row in times:
-        for i, work in enumerate((ours, peer)):
-            start = time.perf_counter()
-            work()
-            row[i] = time.perf_counter() - start
-    return sorted(times[1:], key=lambda pair: pair[0] / pair[1])[rounds // 2]
-
-
-def line(work, peer_name, ours, peer, target=None, unit="µs"):
-    """A row of the table, from the two times in seconds, or sizes in bytes."""
-    scale, ratio = {"µs": 1e6, "s": 1, "MB": 1e-6}[unit], ours / peer
-    verdict = "" if target is None else f"≤ {target:.3g}" + ("" if ratio <= target else " MISSED")
-    print(".", end="", file=sys.stderr, flush=True)
-    figures = (f"{value * scale:.3g} {unit}" for value in (ours, peer))
-    return [work, next(figures), peer_name, next(figures), f"{ratio:.3g}", verdict]
 
 
 def data(count, n=4):
@@ -127,12 +106,6 @@ def one_at_a_time(count=5000):
         rounds=15,
     )
     return line("`TwoLayerRLS.update`, n = 4", "padasip `adapt`", *times / count, 1 / 3)
-
-
-def in_a_diagram(work, build, target, ticks=2000):
-    real, idle = build(idle=False), build(idle=True)
-    times = race(lambda: rb.record(real, ticks), lambda: rb.record(idle, ticks), 15)
-    return line(work, "idle blocks", *times / ticks, target)
 
 
 def scaling(law, count=100_000):
@@ -226,10 +199,6 @@ def measure(folder):
     yield from (against_padasip(rb.TwoLayerRLS, n, 2000) for n in (16, 64))
     yield one_at_a_time()
     yield several_outputs()
-    yield in_a_diagram("a tick with the two-layer block", open_loop, 1.5)
-    yield in_a_diagram("a tick of the self-tuning loop", closed_loop, 2)
-    yield in_a_diagram("the same, with noise", lambda idle: closed_loop(idle, 0.01), 2)
-    yield in_a_diagram("a tick with `SELF_TUNER`", tuned_loop, 2)
     yield from scaling(rb.TwoLayerRLS)
     yield from scaling(rb.SwitchingRLS)
     yield from long_log(folder)

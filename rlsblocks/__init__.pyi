@@ -1,4 +1,3 @@
-from .blocks._recording import record as record
 from .blocks._simulator import simulator as simulator
 from .controllers.autopid.gains import Gains as Gains
 from .controllers.autopid.tuner import SelfTuningPID as SelfTuningPID
@@ -37,6 +36,9 @@ from .identification.procedure import identify as identify
 from .identification.result import Model as Model
 from .logs.log import Log as Log
 from .logs.reading import read_log as read_log
+from .simulation.recording import record as record
+from .simulation.sweeping import SweepOptions as SweepOptions
+from .simulation.sweeping import sweep as sweep
 from .systems.continuous import to_continuous as to_continuous
 from .systems.conversion import from_system as from_system
 from .systems.conversion import to_system as to_system

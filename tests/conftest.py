@@ -39,3 +39,9 @@ def measured():
     if not (folder / "dryer.dat").is_file():
         pytest.skip("set RLSBLOCKS_DATA to the folder of measured logs; see docs/identify.md")
     return folder
+
+
+@pytest.fixture
+def compiled(monkeypatch):
+    """Every run of a diagram compiles, however short it is."""
+    monkeypatch.setattr("rlsblocks.simulation.pacing.PATIENCE", -1.0)

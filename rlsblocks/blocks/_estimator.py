@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,8 +11,9 @@ import numpy as np
 from rlsblocks import _checks as check
 from rlsblocks.blocks._clocked import ClockedBlock
 from rlsblocks.blocks._settings import Ports
+from rlsblocks.engine.stage import Shape, Stage
 from rlsblocks.estimators.base import Estimator
-from rlsblocks.estimators.recording import latest_error
+from rlsblocks.estimators.stage import estimator_stage
 
 _SWITCHES = {"enable": "enable", "reset": "reset", "weights": "weight"}
 
@@ -22,7 +24,6 @@ class EstimatorBlock(ClockedBlock):
     law: ClassVar[Any]
     inlabels: ClassVar[tuple[str, ...]] = ("phi", "y")
     outlabels = ("theta_hat", "error")
-    _runner: Any
 
     def __init__(
         self,
@@ -55,45 +56,33 @@ class EstimatorBlock(ClockedBlock):
         asked = settings.pop("diagnostics")
         self._runner = self.law(**settings)
         self._names = check.some_of("diagnostics", asked, self._runner.available_diagnostics)
-        self._switches = switches
-        self._shown: list[Any] | None = None
         return Ports([*self.inlabels, *switches], [*self.outlabels, *self._names])
 
-    def _read(self, inputs: list[Any]) -> Any:
-        options: dict[str, Any] = {}
-        for port, value in zip(self._switches, inputs[2:]):
-            if port == "weight":
-                options["weights"] = np.array(value, float)
-            else:
-                options[port] = check.number(port, value) != 0.0
-        return *self._signals(inputs[0], inputs[1]), options
+    def _usual_shapes(self) -> list[Shape]:
+        return [(self._runner.n,), (self._runner.outputs,), *[()] * (self.nin - 2)]
 
-    def _signals(self, phi: Any, y: Any) -> tuple[Any, Any]:
-        n, outputs, rows = self._runner.n, self._runner.outputs, np.array(phi, float)
-        equations, left = divmod(np.size(y), outputs)
+    def _stage(self, shapes: list[Shape]) -> Stage:
+        self._expect_numbers(shapes, *self.inlabels, "weight")
+        equations = self._equations(*shapes[:2])
+        if "weight" in self._ports.inputs and shapes[-1] not in ((), (1,), (equations,)):
+            raise ValueError(
+                f"weights must have shape ({equations},), one for each y, not {shapes[-1]}"
+            )
+        return estimator_stage(self._runner, equations, self._places(shapes), self._names)
+
+    def _equations(self, phi: Shape, y: Shape) -> int:
+        n, outputs = self._runner.n, self._runner.outputs
+        equations, left = divmod(math.prod(y), outputs)
         if left or not equations:
             raise ValueError(f"y must have shape ({outputs},), one entry for each output")
         if equations == 1:
-            row = check.entries("phi", rows, n, "parameter")
-            return row, check.number("y", y) if outputs == 1 else np.array(y, float)
-        if rows.shape not in ((equations, n), (equations * n,)):
+            check.entries("phi", np.zeros(phi), n, "parameter")
+        elif phi not in ((equations, n), (equations * n,)):
             raise ValueError(
                 f"phi must have shape ({n},) and y one entry an output, or for {equations} "
-                f"equations ({equations}, {n}), not {rows.shape}"
+                f"equations ({equations}, {n}), not {phi}"
             )
-        return rows.reshape(equations, n), np.array(y, float).reshape(equations, outputs)
-
-    def _take(self, t: float, sample: Any) -> None:
-        self._runner.update(sample[0], sample[1], **sample[2])
-        self._shown = None
-
-    def _show(self, inputs: list[Any]) -> list[Any]:
-        if self._shown is None:  # a solver asks many times between two ticks
-            law = self._runner
-            # Flat, since bdsim cannot log a matrix beside a scalar.
-            extra = [np.ravel(law.diagnostic(name)).astype(float) for name in self._names]
-            self._shown = [law.theta.ravel(), latest_error(law), *extra]
-        return list(self._shown)
+        return equations
 
     @property
     def reset(self) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import io
+import numbers
 import re
 import sys
 from collections.abc import Iterator
@@ -12,13 +13,16 @@ from pathlib import Path
 from typing import Any
 
 import bdsim
+import numpy as np
 from bdsim.block import Block
 from bdsim.components import Clock
+from bdsim.signature import Signature
 
 from rlsblocks import _checks as check
+from rlsblocks.blocks._documentation import add_shared_settings
 
 # bdsim takes events this close together for one.
-_SIMULTANEOUS = 1e-6
+SIMULTANEOUS = 1e-6
 
 
 @functools.cache
@@ -26,7 +30,7 @@ def library() -> dict[str, Any]:
     """bdsim's blocks and ours. bdsim's own list is fixed by the first `BDSim` of a process."""
     scanner = bdsim.BDSim(packages="rlsblocks", load=False, sysargs=False, quiet=True)
     with discoverable():
-        return scanner.load_blocks(False, toolboxes=False)
+        return add_shared_settings(scanner.load_blocks(False, toolboxes=False))
 
 
 def ours() -> list[str]:
@@ -98,8 +102,29 @@ def has_started(block: Any) -> bool:
     return getattr(_context(block), "progress", None) is not None
 
 
+def input_values(block: Any) -> list[Any]:
+    """The values on a block's inputs when the diagram was last evaluated, as by compiling it."""
+    return [slot.value for slot in getattr(block, "_inport_slots", []) if slot is not None]
+
+
+def output_values(block: Any) -> list[Any]:
+    return [slot.value for slot in block._outport_slots]
+
+
+def is_real(value: Any) -> bool:
+    """Whether a signal is a real number or an array of them, and not some other object."""
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind in "fiub" and value.size > 0
+    return isinstance(value, numbers.Real | np.bool_)
+
+
+def input_shapes(block: Any) -> list[tuple[int, ...]]:
+    values = input_values(block)
+    return [] if any(value is None for value in values) else list(map(np.shape, values))
+
+
 def at_tick(clock: Clock, tick: int, t: float) -> bool:
-    return abs(t - clock.time(tick)) <= min(_SIMULTANEOUS, 0.01 * clock.T)
+    return abs(t - clock.time(tick)) <= min(SIMULTANEOUS, 0.01 * clock.T)
 
 
 class SolverWatch:
@@ -146,6 +171,24 @@ def _mark_inputs(find: Any) -> Any:
 
 
 Block.__getattr__ = _mark_inputs(Block.__getattr__)
+
+
+def _any_real(matches: Any, signature_of: Any) -> Any:
+    """bdsim ends a run when a signal changes between int and float, as CLIP(-2, 2) makes it."""
+
+    def lenient(signature: Any, other: Any) -> bool:
+        if matches(signature, other):
+            return True
+        pair = signature, signature_of(other)
+        kinds = [one.type if one.dtype is None else one.dtype.type for one in pair]
+        real = all(issubclass(kind, numbers.Real) and kind is not bool for kind in kinds)
+        return real and pair[0].shape == pair[1].shape
+
+    return lenient
+
+
+Signature.matches = _any_real(Signature.matches, lambda signature: signature)
+Signature.matches_value = _any_real(Signature.matches_value, Signature.of)
 
 
 class Diagram(bdsim.BlockDiagram):

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from rlsblocks import _checks as check
-from rlsblocks.blocks._clocked import ClockedBlock, vector
+from rlsblocks.blocks._clocked import ClockedBlock, expect_size
 from rlsblocks.blocks._settings import Ports
-from rlsblocks.systems.delay_line import DelayLine
+from rlsblocks.engine.runner import machine_of
+from rlsblocks.engine.stage import Shape, Stage
+from rlsblocks.systems.delay_line import DelayLine, Regressing
 from rlsblocks.systems.structure import Structure
 
 
@@ -36,22 +37,15 @@ class RegressorBlock(ClockedBlock):
         if "_runner" in vars(self) and structure.n != self.structure.n:
             raise ValueError("nk must have as many entries as before; for more, make a new block")
         self._runner = DelayLine(structure)
-        self._y_port = ports.index("y") if "y" in ports else None
-        self._unused = np.zeros(structure.inputs)
         return Ports(ports, self.outlabels, self._runner.feedthrough)
 
-    def _read(self, inputs: list[Any]) -> Any:
-        structure = self._runner.structure
-        u = vector("u", inputs[0], structure.inputs) if structure.inputs else self._unused
-        y = 0.0 if self._y_port is None or inputs[self._y_port] is None else inputs[self._y_port]
-        theta = vector("theta_hat", inputs[-1], structure.n) if structure.nc else None
-        return u, check.number("y", y), theta
+    def _usual_shapes(self) -> list[Shape]:
+        sizes = {"u": self.structure.inputs, "y": 1, "theta_hat": self.structure.n}
+        return [(sizes[port],) for port in self._ports.inputs]
 
-    def _take(self, t: float, sample: Any) -> None:
-        self._runner.advance(*sample)
-
-    def _show(self, inputs: list[Any]) -> list[Any]:
-        if not self._runner.feedthrough:  # the inputs may be stale
-            return [self._runner.phi(self._unused)]
-        u, _, theta = self._read(inputs)
-        return [self._runner.phi(u, theta)]
+    def _stage(self, shapes: list[Shape]) -> Stage:
+        self._expect_numbers(shapes, "u", "theta_hat")
+        for port, shape, (size,) in zip(self._ports.inputs, shapes, self._usual_shapes()):
+            expect_size(port, shape, size)
+        phi, line = np.zeros(self.structure.n), machine_of(self._runner).part
+        return Stage(Regressing("y" in self._ports.inputs, phi, line), [phi.shape], "the regressor")

@@ -9,6 +9,7 @@ from rlsblocks.blocks._settings import own_settings
 from rlsblocks.controllers.gpc import GPC
 from rlsblocks.controllers.pid import AdaptivePID
 from rlsblocks.controllers.regulator import PolePlacement
+from rlsblocks.controllers.stages import AdaptingPid, Placing
 
 
 class Pole_Placement(ControllerBlock):
@@ -47,6 +48,7 @@ class Pole_Placement(ControllerBlock):
     """
 
     design = PolePlacement
+    _wrapper = Placing
     _blockclass = "sampled"
     nin = 3
     nout = 1
@@ -163,6 +165,7 @@ class Adaptive_PID(ControllerBlock):
     :type diagnostics: list
     """
 
+    _wrapper = AdaptingPid
     _blockclass = "sampled"
     nin = 3
     nout = 2

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from rlsblocks import _checks as check
-from rlsblocks.blocks._clocked import ClockedBlock, vector
+from rlsblocks._checks import Array
+from rlsblocks.blocks._clocked import ClockedBlock, expect_size
 from rlsblocks.blocks._estimator import EstimatorBlock
 from rlsblocks.blocks._settings import Ports, own_settings
 from rlsblocks.controllers.base import parameters, single_input
+from rlsblocks.engine.stage import BlockPart, Shape, Stage
 from rlsblocks.estimators.output_error.law import OutputError
 from rlsblocks.systems.continuous import twins
 from rlsblocks.systems.structure import Structure
@@ -53,8 +55,13 @@ class Output_Error(EstimatorBlock):
     nin = nout = 2
     inlabels = ("u", "y")
 
-    def _signals(self, phi: Any, y: Any) -> tuple[Any, Any]:
-        return vector("u", phi, self._runner.structure.inputs), check.number("y", y)
+    def _usual_shapes(self) -> list[Shape]:
+        return [(self._runner.structure.inputs,), *[()] * (self.nin - 1)]
+
+    def _equations(self, phi: Shape, y: Shape) -> int:
+        expect_size("u", phi, self._runner.structure.inputs)
+        check.number("y", np.zeros(y))
+        return 1
 
 
 class Model_Readout(ClockedBlock):
@@ -92,14 +99,21 @@ class Model_Readout(ClockedBlock):
         na, nb, nk = single_input(**orders)
         check.whole("na", na, max(nb - 1, 1), 200)  # a hold gives at most na + 1 terms in B
         self._structure = Structure(na, nb, nk)
-        self._shown: tuple[bytes, list[Any]] = b"", []
         return Ports(self.inlabels, self.outlabels, True)
 
-    def _show(self, inputs: list[Any]) -> list[Any]:
-        theta = parameters("theta_hat", inputs[0], self._structure.n)[: self._structure.n]
-        if theta.tobytes() != self._shown[0]:  # a solver asks many times between two ticks
-            self._shown = theta.tobytes(), self._read_out(theta)
-        return list(self._shown[1])
+    def _stage(self, shapes: list[Shape]) -> Stage:
+        n = self._structure.n
+        latest: dict[bytes, Array] = {}
+        parameters("theta_hat", np.zeros(shapes[0]), n)
+
+        def finish(x: Array, u: Array, y: Array) -> None:
+            if u.tobytes() not in latest:  # it is asked between ticks too
+                latest.clear()
+                latest[u.tobytes()] = np.hstack(self._read_out(u[:n]))
+            y[:] = latest[u.tobytes()]
+
+        outputs = [np.shape(value) for value in self._read_out(np.zeros(n))]
+        return Stage(BlockPart(), outputs, python_ports=range(len(outputs)), finish=finish)
 
     def _read_out(self, theta: Any) -> list[Any]:
         na = self._structure.na

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 from rlsblocks import _checks as check
 from rlsblocks.blocks._clocked import ClockedBlock
 from rlsblocks.blocks._settings import Ports, own_settings
-from rlsblocks.systems.conversion import common_form
-from rlsblocks.systems.switched import SwitchedSystem
+from rlsblocks.engine.stage import Shape, Stage
+from rlsblocks.systems.switched import switched
 
 
 class Switched_Plant(ClockedBlock):
@@ -62,36 +61,11 @@ class Switched_Plant(ClockedBlock):
 
     def _build(self, **settings: Any) -> Ports:
         names = check.some_of("diagnostics", settings.pop("diagnostics"), ("index", "theta"))
-        given = settings.pop("systems")
-        listed = given if isinstance(given, list | tuple) else [given]
-        # An identified model keeps the log's own levels.
-        self._rests = [getattr(one, "operating_point", ([0.0], 0.0)) for one in listed]
-        systems = [one.to_system() if hasattr(one, "operating_point") else one for one in listed]
-        plant = SwitchedSystem(systems, dt=self._period, **settings)
-        thetas = common_form(plant.systems)[0] if "theta" in names else None
-        self._plant, self._state = plant, plant.initial
-        self._extras = [
-            [float(i) if thetas is None or name == "index" else thetas[i] for name in names]
-            for i in range(len(plant.systems))
-        ]
-        return Ports(["u"], ["y", *names], plant.feedthrough)
+        self._plant = switched(dt=self._period, shown=names, **settings)
+        return Ports(["u"], ["y", *names], bool(self._plant.feedthrough))
 
-    def _rewind(self) -> None:
-        with warnings.catch_warnings():  # they were given when the settings were
-            warnings.simplefilter("ignore")
-            super()._rewind()
-
-    def _read(self, inputs: list[Any]) -> Any:
-        return [check.number("u", inputs[0])]
-
-    def _take(self, t: float, sample: Any) -> None:
-        self._state = self._plant.advance(self._state, sample[0] - self._rest[0][0], t)
-
-    def _show(self, inputs: list[Any]) -> list[Any]:
-        u = check.number("u", inputs[0]) if self._plant.feedthrough else 0.0
-        y = self._plant.output(self._state, u - self._rest[0][0]) + self._rest[1]
-        return [y, *self._extras[int(self._state[0])]]
-
-    @property
-    def _rest(self) -> Any:
-        return self._rests[int(self._state[0])]
+    def _stage(self, shapes: list[Shape]) -> Stage:
+        self._expect_numbers(shapes)
+        ports = self._ports.outputs
+        theta = (self._plant.extras.shape[1] - ("index" in ports),)
+        return Stage(self._plant, [theta if port == "theta" else () for port in ports], "the plant")

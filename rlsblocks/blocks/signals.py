@@ -14,21 +14,13 @@ from rlsblocks.blocks import _host as host
 from rlsblocks.blocks import _timing as timing
 from rlsblocks.blocks._clocked import ClockedBlock
 from rlsblocks.blocks._settings import Ports, SettableBlock, own_settings
+from rlsblocks.engine.stage import OUTPUT, Shape, Stage
 from rlsblocks.logs.log import columns_of, find_column, stack_columns
 from rlsblocks.logs.reading import as_log
-from rlsblocks.systems import signals
+from rlsblocks.systems import signals, sources
 
 
-class CountingBlock(ClockedBlock):
-    """A source whose state is the number of its present sample."""
-
-    _signal = True
-
-    def _before_first_tick(self) -> list[Any]:
-        return [0.0 * value for value in self._show([])]  # as regressors take u to have been
-
-
-class PRBS(CountingBlock):
+class PRBS(ClockedBlock):
     """A maximum-length binary sequence on the port u; see `rlsblocks.prbs`.
 
     :param clock: a clock, or its period in seconds, defaults to 1
@@ -46,6 +38,7 @@ class PRBS(CountingBlock):
     _blockclass = "sampled"
     nout = 1
     outlabels = ("u",)
+    _signal = True
 
     def __init__(
         self,
@@ -59,15 +52,19 @@ class PRBS(CountingBlock):
         super().__init__(clock, own_settings(locals()), **blockargs)
 
     def _build(self, **settings: Any) -> Ports:
-        self._hold = signals.held_for(settings.pop("hold"))
-        self._levels = signals.binary_period(**settings)
+        amplitude, bits = check.real("amplitude", settings["amplitude"]), settings["bits"]
+        first = signals.binary_levels(
+            bits, settings["seed"], np.arange(check.whole("bits", bits, 2, 24))
+        )
+        hold, taps = signals.held_for(settings["hold"]), signals.feedback_taps(first.size)
+        self._register = sources.ShiftRegister(amplitude, hold, first, taps)
         return Ports([], self.outlabels)
 
-    def _show(self, inputs: list[Any]) -> list[Any]:
-        return [float(self._levels[self._ticks // self._hold % self._levels.size])]
+    def _stage(self, shapes: list[Shape]) -> Stage:
+        return Stage(self._register, [()], "PRBS")
 
 
-class White_Noise(CountingBlock):
+class White_Noise(ClockedBlock):
     """Seeded normal noise on the port e; see `rlsblocks.white_noise`.
 
     :param clock: a clock, or its period in seconds, defaults to 1
@@ -81,6 +78,7 @@ class White_Noise(CountingBlock):
     _blockclass = "sampled"
     nout = 1
     outlabels = ("e",)
+    _signal = True
 
     def __init__(self, clock: Any, std: float = 1.0, seed: int = 0, **blockargs: Any) -> None:
         super().__init__(clock, own_settings(locals()), **blockargs)
@@ -90,9 +88,9 @@ class White_Noise(CountingBlock):
         self._seed = signals.seed_of(settings["seed"])
         return Ports([], self.outlabels)
 
-    def _show(self, inputs: list[Any]) -> list[Any]:
-        batch, place = divmod(self._ticks, signals.NOISE_BATCH)
-        return [self._std * float(signals.noise_batch(self._seed, batch)[place])]
+    def _stage(self, shapes: list[Shape]) -> Stage:
+        seed = np.array(divmod(self._seed, 1 << 32)[::-1], float)
+        return Stage(sources.Noise(self._std, seed, 0, signals.noise_batch(self._seed, 0)), [()])
 
 
 class Multisine(SettableBlock, SourceBlock):
@@ -127,21 +125,26 @@ class Multisine(SettableBlock, SourceBlock):
         self._holding: Any = None
         return Ports([], self.outlabels)
 
+    def _stage(self, shapes: list[Shape]) -> Stage:
+        return Stage(sources.Tones(*self._tones), [()], "Multisine")
+
     def start(self, simstate: Any) -> None:
         super().start(simstate)
-        self._build(**self._settings)
         self._holding = timing.identifying_clock(self)
-        self._solver, self._ticks, self._held = host.SolverWatch(simstate), 0, 0.0
+        self._solver, self._ticks, self._held = host.SolverWatch(simstate), 0, np.zeros(1)
 
     def output(self, t: float, inputs: list[Any], x: Any) -> list[Any]:
+        stage, y = self._live or self._open([]), np.zeros(1)
         if self._holding is None:
-            return [float(signals.sum_tones(t, *self._tones))]
+            stage.act(OUTPUT, t, np.zeros(0), y)
+            return stage.split(y)
         if not self._solver.asking() and host.at_tick(self._holding, self._ticks + 1, t):
-            self._ticks, self._held = self._ticks + 1, float(signals.sum_tones(t, *self._tones))
-        return [self._held]
+            self._ticks += 1
+            stage.act(OUTPUT, t, np.zeros(0), self._held)
+        return stage.split(self._held)
 
 
-class Playback(CountingBlock):
+class Playback(ClockedBlock):
     """Recorded samples, one row a tick. After the last row it holds its values.
 
     ===========  ===  ==================================================================
@@ -167,6 +170,7 @@ class Playback(CountingBlock):
     _blockclass = "sampled"
     nout = 1
     outlabels = ("column1",)
+    _signal = True
 
     def __init__(
         self,
@@ -179,33 +183,26 @@ class Playback(CountingBlock):
     ) -> None:
         super().__init__(clock, own_settings(locals()), **blockargs)
 
-    def _rewind(self) -> None:
-        self._ticks, self._noted, self._held = 0, None, None  # without reading the file again
-
     def _build(self, **settings: Any) -> Ports:
-        rows, lag, vector = (
-            _rows(settings["data"], settings["columns"]),
-            settings["lag"],
-            settings["vector"],
-        )
+        rows, lag = _rows(settings["data"], settings["columns"]), settings["lag"]
         known = np.isfinite(rows)
         if lag is None and not known.all():
             raise ValueError(
                 f"row {np.argmin(known.all(axis=1)) + 1} of the data has a gap, which a wire "
                 "cannot carry; give lag, and wire the valid port to the estimator's enable port"
             )
-        valid = None if lag is None else _complete(known.all(axis=1), lag)
-        ports = ["row"] if vector else [f"column{i + 1}" for i in range(rows.shape[1])]
         latest = np.maximum.accumulate(known * np.arange(len(rows))[:, None])
         self._rows = np.take_along_axis(np.where(known, rows, 0.0), latest, axis=0)
-        self._valid, self._vector = valid, bool(vector)
-        return Ports([], ports if valid is None else [*ports, "valid"])
+        columns = {f"column{i + 1}": () for i in range(rows.shape[1])}
+        self._outputs: dict[str, Any] = {"row": rows.shape[1:]} if settings["vector"] else columns
+        if lag is not None:  # one more row, which stays, is not valid
+            valid = np.r_[_complete(known.all(axis=1), lag), 0.0]
+            self._rows = np.column_stack([np.r_[self._rows, self._rows[-1:]], valid])
+            self._outputs["valid"] = ()
+        return Ports([], list(self._outputs))
 
-    def _show(self, inputs: list[Any]) -> list[Any]:
-        k, total = self._ticks, len(self._rows)
-        row = self._rows[min(k, total - 1)]
-        ports = [row.copy()] if self._vector else row.tolist()
-        return ports if self._valid is None else [*ports, float(k < total and self._valid[k])]
+    def _stage(self, shapes: list[Shape]) -> Stage:
+        return Stage(sources.Table(self._rows), list(self._outputs.values()), "Playback")
 
 
 def _rows(data: Any, keys: Any) -> Array:

@@ -10,7 +10,6 @@ from typing import Any
 from rlsblocks.cli._common import add_command, list_written, prepare
 from rlsblocks.diagrams.models import bundled, locate
 from rlsblocks.reports.files import replacing
-from rlsblocks.reports.progress import Progress
 
 
 def register(commands: Any) -> None:
@@ -22,6 +21,9 @@ def register(commands: Any) -> None:
     add("--duration", type=float, metavar="SECONDS", help="default: as saved")
     add("--out", type=Path, metavar="DIR", help="write each scope as PNG, and its signals as CSV")
     add("--show", action="store_true", help="open a window for each scope")
+    add("--explain", action="store_true", help="say whether it runs compiled, and if not, why")
+    add("--set", action="append", default=[], metavar="BLOCK.SETTING=A,B", help="sweep over values")
+    add("--seeds", type=int, metavar="N", help="sweep over N seeds of every random source")
     add = command("edit", "open bdsim's editor with these blocks in its palette", _edit)
     add("model", nargs="?", type=Path, metavar="MODEL.bd")
     add("--print", type=Path, metavar="PICTURE", help="draw the model into a PNG or PDF, and exit")
@@ -30,17 +32,34 @@ def register(commands: Any) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from rlsblocks.diagrams.running import run_saved, save, show
+    from rlsblocks.diagrams.running import opened
+    from rlsblocks.diagrams.sweeping import Study, parse_settings
 
-    folder = arguments.out and prepare(arguments.out)
-    with Progress() as progress:
-        t, displays = run_saved(locate(arguments.model), arguments.duration, progress)
+    settings, folder = parse_settings(arguments.set), arguments.out and prepare(arguments.out)
+    sweeping = bool(settings) or arguments.seeds is not None
+    with opened(locate(arguments.model), arguments.duration) as saved:
+        if arguments.explain:
+            print(saved.explain(), flush=True)
+        result = Study(saved, settings, arguments.seeds) if sweeping else saved.run()
+    if not isinstance(result, Study):
+        _report(*result, folder, arguments.show)
+        return
+    print(*result.lines(), sep="\n", flush=True)
+    if folder:
+        list_written(result.save(folder))
+    if arguments.show:
+        result.show()
+
+
+def _report(t: Any, displays: Any, folder: Path | None, windows: bool) -> None:
+    from rlsblocks.diagrams.running import save, show
+
     print(f"At t = {t[-1]:g} s:")
     for title, names, values in displays:
         print(f"  {title}:", ", ".join(f"{name} = {x:.6g}" for name, x in zip(names, values[-1])))
     if folder:
         list_written(save(t, displays, folder))
-    if arguments.show:
+    if windows:
         sys.stdout.flush()
         show(t, displays)
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from rlsblocks.blocks import record, simulator
+from rlsblocks.blocks import simulator
 from rlsblocks.diagrams.loading import load
 from rlsblocks.diagrams.running import checked_duration
 from rlsblocks.engine.runner import Runner, runner_of
 from rlsblocks.logs.log import printable
+from rlsblocks.simulation.recording import record
 
 
 def exportable(path: Path, title: str, after: float | None) -> Runner:
@@ -22,7 +23,7 @@ def exportable(path: Path, title: str, after: float | None) -> Runner:
             raise ValueError(f"no block {title!r:.60} can be exported; those that can: {offered}")
         # Two ticks show whether the θ that a controller is given has an offset term.
         clock = next(clock for clock in bd.clocklist if blocks[title] in clock.blocklist)
-        record(bd, checked_duration(bd, clock.offset + 2.5 * clock.T if after is None else after))
+        record(bd, checked_duration(clock.offset + 2.5 * clock.T if after is None else after))
     except Exception as error:  # bdsim's own blocks check little, and fail in any way
         raise ValueError(f"{path.name}: {error}") from None
     runner = runner_of(blocks[title])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import functools
 import hashlib
 import inspect
@@ -20,6 +21,11 @@ from rlsblocks.engine.parts import Form, kinds_in, reachable
 _OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 _HELPER = _OPTIONS | {"pipeline_class": pipelines.Helper}
 
+_WORD, _POINTER = ctypes.c_int64, ctypes.c_void_p
+_PROTOTYPE = ctypes.CFUNCTYPE(
+    _WORD, _POINTER, _POINTER, _WORD, ctypes.c_double, _POINTER, _WORD, _POINTER, _WORD
+)
+
 # Bound for each step by `Compiled`.
 step: Callable[..., Any]
 open_arguments: Callable[..., Any]
@@ -29,8 +35,32 @@ def _entry(*arguments: Any) -> Any:
     return step(*open_arguments(arguments))  # noqa: F821
 
 
+def _addressed(x: Any, table: Any, mode: Any, t: Any, u: Any, m: Any, y: Any, p: Any) -> Any:
+    return step(*open_arguments((x, table, mode, t, u, m, y, p)))  # noqa: F821
+
+
+def dispatcher(function: Any, **options: Any) -> Any:
+    """A function that numba compiles at its first call, and caches if it can."""
+    options = _OPTIONS | {"nogil": True} | options
+    try:
+        return numba.njit(function, cache=True, **options)
+    except RuntimeError:  # no folder can be written, so each process compiles for itself
+        return numba.njit(function, **options)
+
+
+def may_compile() -> bool:
+    return not numba.config.DISABLE_JIT  # type: ignore[attr-defined, unused-ignore]
+
+
+def in_cache(function: Any) -> bool:
+    folder, name = function.stats.cache_path, function.py_func.__qualname__
+    return folder is not None and any(Path(folder).glob(f"*.{name}-*.nbi"))
+
+
 class Compiled:
     """One step of one form of part. Its `function` takes (flat, table, *arguments)."""
+
+    _ENTRY: Any = _entry.__code__, lowering.opener
 
     def __init__(self, form: Form, method: str) -> None:
         self._step = getattr(form.kind, method)
@@ -38,37 +68,29 @@ class Compiled:
         # A closure or a function argument would miss numba's cache in every new process; a copy
         # with its own globals does not. numba watches only this file for edits, so the copy's name
         # carries a digest of all that it may call.
-        namespace = globals() | {"step": self._step, "open_arguments": lowering.opener(form)}
-        entry = types.FunctionType(_entry.__code__, namespace)
-        self._name = entry.__qualname__ = f"{method}_{self._digest()}"
-        options = _OPTIONS | {"nogil": True, "pipeline_class": pipelines.Entry}
-        try:
-            self.function = numba.njit(entry, cache=True, **options)
-        except RuntimeError:  # no folder can be written, so each process compiles for itself
-            self.function = numba.njit(entry, **options)
+        namespace = globals() | {"step": self._step, "open_arguments": self._ENTRY[1](form)}
+        entry = types.FunctionType(self._ENTRY[0], namespace)
+        entry.__qualname__ = f"{method}_{self._digest()}"
+        self.function = dispatcher(entry, pipeline_class=pipelines.Entry)
+        self.possible = may_compile() and not any(map(_interpreted, kinds_in(form)))
+        self.cached = self.possible and in_cache(self.function)
 
-    @property
-    def possible(self) -> bool:
-        return not numba.config.DISABLE_JIT  # type: ignore[attr-defined, unused-ignore]
+    def bind(self, flat: Any, table: Any, *arguments: Any) -> Callable[..., Any]:
+        """The step on one part. Compiles for arguments like these, or loads from the cache."""
+        if not self.function.signatures:
+            self._teach()
+            self.function.compile((numba.typeof((flat, table, *arguments)),))
+        return functools.partial(self.function, flat, table)
 
-    @property
-    def cached(self) -> bool:
-        folder = self.function.stats.cache_path
-        return folder is not None and any(Path(folder).glob(f"*{self._name}*.nbi"))
-
-    def build(self, *arguments: Any) -> None:
-        """Compile for arguments like these, or load from the cache."""
-        if self.function.signatures:
-            return
+    def _teach(self) -> None:
         _teach_function(self._step)
         for function in self._functions:
             name = function.__name__
-            if function.__qualname__ == name:
+            if function.__qualname__ == name and function is not parts.copy_part:
                 _teach_function(function)
             for kind in kinds_in(self._form):
                 if getattr(kind, name, None) is function:
                     _teach_method(kind, name)
-        self.function.compile((numba.typeof(arguments),))
 
     def _digest(self) -> str:
         files = {inspect.getfile(item) for item in [*self._functions, lowering, parts, pipelines]}
@@ -81,6 +103,36 @@ class Compiled:
             digest.update(repr([x for x in used if isinstance(x, int | float)]).encode())
             digest.update(function.__code__.co_code)
         return digest.hexdigest()[:12]
+
+
+class Addressed(Compiled):
+    """A block's step, as a C function that the loop can call whatever the wiring."""
+
+    _ENTRY = _addressed.__code__, lowering.pointer_opener
+    _native: Any = None
+
+    def bind(self, flat: Any, table: Any, *arguments: Any) -> Callable[..., Any]:
+        if self._native is None:
+            self._teach()
+            cache, options = self.function.stats.cache_path is not None, {"error_model": "numpy"}
+            make = numba.cfunc(lowering.ADDRESSED, {}, cache, pipelines.Entry, **options)
+            self._native = make(self.function.py_func)
+            self._call = _PROTOTYPE(self._native.address)
+        return _Bound(self._call, self._native.address, flat, table)
+
+
+class _Bound:
+    def __init__(self, call: Any, address: int, flat: Any, table: Any) -> None:
+        self._call, self._kept = call, (flat, table)
+        self.addresses = address, flat.ctypes.data, table.ctypes.data
+
+    def __call__(self, mode: int, t: float, u: Any, y: Any) -> int:
+        buffers = u.ctypes.data, u.size, y.ctypes.data, y.size
+        return self._call(*self.addresses[1:], mode, t, *buffers)
+
+
+def _interpreted(kind: type) -> bool:
+    return getattr(kind, "INTERPRETED", False)
 
 
 @functools.cache

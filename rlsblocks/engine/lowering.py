@@ -11,13 +11,21 @@ import operator
 import zlib
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
-from numba.extending import infer_getattr, intrinsic, lower_builtin, models, register_model
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_builtin,
+    models,
+    register_model,
+    type_callable,
+)
 
-from rlsblocks.engine.parts import Form
+from rlsblocks.engine.parts import Form, copy_part
 
 _SCALARS = {"float": types.float64, "int": types.intp, "bool": types.boolean}
 _FLOATS, _TABLE = types.CPointer(types.float64), types.CPointer(types.int64)
@@ -155,6 +163,67 @@ def _set_field(context: Any, builder: Any, signature: Any, args: Any, name: str)
     value = context.cast(builder, args[1], signature.args[1], kind)
     data = builder.gep(flat, [_entry(builder, table, row, 0)], inbounds=True)
     builder.store(context.cast(builder, value, kind, types.float64), data)
+
+
+@type_callable(copy_part)
+def _copy_part_type(context: Any) -> Any:
+    return lambda target, source: types.none
+
+
+@lower_builtin(copy_part, PartType, PartType)
+def _copy_part(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    (flat, target), (_, source) = (cgutils.unpack_tuple(builder, part, 2) for part in args)
+    last = form = signature.args[0].form
+    while isinstance(last, Form):
+        last = last.fields[-1][1]
+    row, size = form.leaves - 1, context.get_constant(types.intp, 1)
+    for axis in range(last if isinstance(last, int) else 0):
+        size = builder.mul(size, _entry(builder, source, row, 1 + axis))
+    starts = [_entry(builder, table, 0, 0) for table in (target, source)]
+    size = builder.add(size, builder.sub(_entry(builder, source, row, 0), starts[1]))
+    cgutils.memcpy(builder, *(builder.gep(flat, [start]) for start in starts), size)
+    return context.get_dummy_value()
+
+
+# A block's step as the loop calls it: flat, table, whether to update, t, u and its size, y and its.
+ADDRESSED = types.int64(
+    _FLOATS, _TABLE, types.int64, types.float64, _FLOATS, types.int64, _FLOATS, types.int64
+)
+
+
+@intrinsic
+def call_address(typing: Any, *given: Any) -> Any:
+    """Call a step of the signature ADDRESSED. Its address comes first; pointers are ints."""
+    kinds = [types.int64, *(k if k == types.float64 else types.int64 for k in ADDRESSED.args)]
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address, *values = cgutils.unpack_tuple(builder, args[0])
+        wanted = [context.get_value_type(kind) for kind in ADDRESSED.args]
+        for i, kind in enumerate(ADDRESSED.args):
+            if isinstance(kind, types.CPointer):
+                values[i] = builder.inttoptr(values[i], wanted[i])
+        function = ir.FunctionType(context.get_value_type(types.int64), wanted)
+        return builder.call(builder.inttoptr(address, function.as_pointer()), values)
+
+    return types.int64(types.StarArgTuple(kinds)), generate
+
+
+def pointer_opener(form: Form) -> Any:
+    """Return a function for compiled code, from the arguments of ADDRESSED to a step's."""
+
+    @intrinsic
+    def open_arguments(typing: Any, given: Any) -> Any:
+        result = types.Tuple([part_type(form), types.int64, types.float64, Span(1), Span(1)])
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            flat, table, updating, t, u, inputs, y, outputs = cgutils.unpack_tuple(builder, args[0])
+            part = cgutils.make_anonymous_struct(builder, [flat, table])
+            spans = _span(context, builder, u, [inputs]), _span(context, builder, y, [outputs])
+            return context.make_tuple(builder, result, [part, updating, t, *spans])
+
+        return result(given), generate
+
+    return open_arguments
 
 
 def opener(form: Form) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import sys
 import threading
 import time
@@ -26,15 +27,19 @@ class _Program:
     """What a process knows of one step, whichever machine runs it."""
 
     def __init__(self, form: Form, method: str) -> None:
-        from rlsblocks.engine.jit import Compiled  # numba takes a while to import
+        from rlsblocks.engine.jit import Addressed, Compiled  # numba is slow to import
 
-        self.compiled = Compiled(form, method)
-        self.ready = self.compiled.possible and self.compiled.cached
+        self.compiled = (Addressed if method == "act" else Compiled)(form, method)
+        self.ready = self.compiled.cached
         self.spent = 0.0
         self.cost = _A_FUNCTION * len(reachable(getattr(form.kind, method), form))
 
 
 _program = functools.cache(_Program)
+
+
+def announce_compiling(title: str) -> None:
+    print(f"rlsblocks: compiling {title}, once only", file=sys.stderr, flush=True)
 
 
 class Machine(Generic[_Kind]):
@@ -79,18 +84,27 @@ class Machine(Generic[_Kind]):
         """Say that a job of about so many calls begins."""
         self._expected, self._job = calls, (0, 0.0)
 
-    def compile(self, method: str, *arguments: Any) -> None:
+    def compile(self, method: str, *arguments: Any, quietly: bool = False) -> None:
         """Make a step fast for arguments like these, without running it."""
         with _LOCK:
             program = _program(self.layout.form, method)
             if not program.compiled.possible:
                 return
-            if not program.ready:
-                print(f"rlsblocks: compiling {self.title}, once only", file=sys.stderr, flush=True)
+            if not (program.ready or quietly):
+                announce_compiling(self.title)
             table = np.array(self.layout.table, np.int64)
-            program.compiled.build(self.x, table, *arguments)
+            self.fast[method] = program.compiled.bind(self.x, table, *arguments)
             program.ready = True
-        self.fast[method] = functools.partial(program.compiled.function, self.x, table)
+
+    def cost(self, method: str) -> float:
+        """About how many seconds `compile` would take; infinite if it cannot."""
+        with _LOCK:
+            program = _program(self.layout.form, method)
+        return 0.0 if program.ready else program.cost if program.compiled.possible else math.inf
+
+    @functools.cached_property
+    def part(self) -> _Kind:
+        return self.layout.live(self.x)
 
     def _pays(self, program: _Program, taken: float, ahead: float) -> bool:
         calls, seconds = self._job[0] + 1, self._job[1] + taken
@@ -101,5 +115,4 @@ class Machine(Generic[_Kind]):
 
     def _open(self) -> None:
         self.expect(0.0)
-        self.part: _Kind = self.layout.live(self.x)
         self.fast: dict[str, Callable[..., Any]] = {}

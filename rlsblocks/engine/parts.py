@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import inspect
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -22,6 +23,11 @@ class Part:
     A field is a float, an int, a bool, a float array of up to three dimensions, or another part.
     Steps allocate nothing and use no negative index, so they run as Python, under numba and as C.
     """
+
+
+def copy_part(target: Any, source: Any) -> None:
+    """A step that gives a part all the values of another of its shape."""
+    target._flat[:] = source._flat
 
 
 class Form(NamedTuple):
@@ -50,38 +56,38 @@ class Layout:
     """Where a part's fields lie, from `start` on. Its scalars come first."""
 
     def __init__(self, part: Part, start: int = 0) -> None:
-        fields = sorted(dataclasses.fields(part), key=lambda f: _scalar(f) not in SCALARS)
         self.places: dict[str, slice] = {}
         self.shapes: dict[str, tuple[int, ...]] = {}
         self.inner: dict[str, Layout] = {}
         self.table: list[list[int]] = []  # one row a leaf: its start, and up to three sizes
         self.start = self.stop = start
         kinds: list[tuple[str, Any]] = []
-        for field in fields:
-            name, value, begin = field.name, getattr(part, field.name), self.stop
+        for name, annotation in _fields(type(part)):
+            value, begin = getattr(part, name), self.stop
             if isinstance(value, Part):
                 inner = self.inner[name] = Layout(value, begin)
                 self.table += inner.table
                 self.stop = inner.stop
                 kinds.append((name, inner.form))
             else:
-                shape = self.shapes[name] = np.shape(value)
+                shape = self.shapes[name] = getattr(value, "shape", ())
                 self.table.append([begin, *shape, *[0] * (3 - len(shape))])
-                self.stop += np.size(value)
-                kinds.append((name, len(shape) or _scalar(field)))
+                self.stop += math.prod(shape)
+                kinds.append((name, len(shape) or annotation))
             self.places[name] = slice(begin, self.stop)
-        self.form: Form = Form(type(part), tuple(kinds))
+        self.form: Form = Form(getattr(part, "_kind", type(part)), tuple(kinds))
 
     def write(self, part: Part, flat: Array) -> None:
-        for name in self.shapes:
-            flat[self.places[name]] = np.ravel(getattr(part, name))
+        for name, shape in self.shapes.items():
+            value = getattr(part, name)
+            flat[self.places[name]] = value.ravel() if shape else value
         for name, inner in self.inner.items():
             inner.write(getattr(part, name), flat)
 
     def live(self, flat: Array) -> Any:
         """The part as a window on `flat`, on which its steps run as plain Python."""
         part: Any = object.__new__(_live_kind(self.form))
-        part._scalars = flat[self.start :]
+        part._flat = flat[self.start : self.stop]
         for name, shape in self.shapes.items():
             if shape:
                 setattr(part, name, flat[self.places[name]].reshape(shape))
@@ -116,18 +122,21 @@ def kinds_in(form: Form) -> Iterator[type]:
             yield from kinds_in(inner)
 
 
-def _scalar(field: dataclasses.Field[Any]) -> str:
-    return getattr(field.type, "__name__", str(field.type))
+@functools.cache
+def _fields(kind: type) -> list[tuple[str, str]]:
+    """Each field's name and annotation, with the scalars first."""
+    named = [(f.name, getattr(f.type, "__name__", str(f.type))) for f in dataclasses.fields(kind)]
+    return sorted(named, key=lambda field: field[1] not in SCALARS)
 
 
 @functools.cache
 def _live_kind(form: Form) -> type:
     def scalar(index: int, read: Any) -> property:
         def write(part: Any, value: float) -> None:
-            part._scalars[index] = value
+            part._flat[index] = value
 
-        return property(lambda part: read(part._scalars[index]), write)
+        return property(lambda part: read(part._flat[index]), write)
 
     scalars = [(name, kind) for name, kind in form.fields if isinstance(kind, str)]
     members = {name: scalar(i, SCALARS[kind]) for i, (name, kind) in enumerate(scalars)}
-    return type(form.kind.__name__, (form.kind,), members)
+    return type(form.kind.__name__, (form.kind,), members | {"_kind": form.kind})

@@ -42,11 +42,13 @@ def machine_of(runner: Runner) -> Machine[Any]:
 class Holder:
     """A block, which may have an estimator, a regressor or a controller inside."""
 
-    _runner: Runner
+    def _held_runner(self) -> Runner | None:
+        """That object, in the state to which the latest run brought it."""
+        raise NotImplementedError
 
 
 def runner_of(thing: Any) -> Runner | None:
     """The thing itself, or what it holds."""
     if isinstance(thing, Holder):
-        return vars(thing).get("_runner")
+        return thing._held_runner()
     return thing if isinstance(thing, Runner) else None

@@ -16,7 +16,7 @@ _BATCH = 50_000
 def write_csv(path: Path, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(map(_inert, names))
+        writer.writerow(map(inert, names))
         writer.writerows(rows)
 
 
@@ -31,6 +31,6 @@ def markdown(names: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
 
 
-def _inert(name: str) -> str:
+def inert(name: str) -> str:
     """A spreadsheet would run a cell that starts like a formula. An apostrophe marks it as text."""
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name

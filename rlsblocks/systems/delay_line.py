@@ -10,6 +10,7 @@ from rlsblocks._checks import Array
 from rlsblocks.engine.machine import Machine
 from rlsblocks.engine.parts import Part
 from rlsblocks.engine.runner import Runner
+from rlsblocks.engine.stage import BlockPart
 from rlsblocks.engine.vectors import LARGEST, assign, dot, push
 from rlsblocks.systems.structure import Structure, taps
 
@@ -50,6 +51,24 @@ class Delays(Part):
             self.advance(phi, u, y)
 
 
+@dataclass
+class Regressing(BlockPart):
+    """A regressor block. u holds the inputs, y and the estimate, as far as they are needed."""
+
+    has_y: bool
+    phi: Array
+    core: Delays
+
+    def output(self, t: float, u: Array, y: Array) -> None:
+        inputs = self.core.past.shape[0] - 1
+        self.core.form(y, u[:inputs], u[inputs + int(self.has_y) :])
+
+    def update(self, t: float, u: Array) -> None:
+        inputs = self.core.past.shape[0] - 1
+        self.output(t, u, self.phi)
+        self.core.advance(self.phi, u[:inputs], u[inputs] if self.has_y else 0.0)
+
+
 def delays(structure: Structure) -> Delays:
     past = np.zeros((1 + structure.inputs, max(structure.lag, 1)))
     return Delays(
@@ -58,7 +77,7 @@ def delays(structure: Structure) -> Delays:
 
 
 class DelayLine(Runner):
-    """Runs `Delays` for blocks and I/O systems."""
+    """Runs `Delays` for I/O systems and exports."""
 
     def __init__(self, structure: Structure) -> None:
         self.structure = structure

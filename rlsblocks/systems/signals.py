@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from typing import Any
 
 import numpy as np
 import scipy.signal
@@ -32,8 +33,8 @@ def prbs(count: int, bits: int = 10, amplitude: float = 1.0, hold: int = 1, seed
     seed : int
         Chooses where in the sequence to start.
     """
-    levels = binary_period(bits, amplitude, seed)
-    return levels[np.arange(_count(count)) // held_for(hold) % levels.size]
+    levels = binary_levels(bits, seed, np.arange(_count(count)) // held_for(hold))
+    return check.real("amplitude", amplitude) * levels
 
 
 def multisine(
@@ -55,7 +56,8 @@ def multisine(
     phases : float or array_like, optional
         The φᵢ in radians. By default Schroeder's, which keep the peak low.
     """
-    return sum_tones(check.finite("t", t), *tones(frequencies, amplitudes, phases))
+    omega, sizes, angles = tones(frequencies, amplitudes, phases)
+    return np.sin(np.multiply.outer(check.finite("t", t), omega) + angles) @ sizes
 
 
 def white_noise(count: int, std: float = 1.0, seed: int = 0) -> Array:
@@ -74,10 +76,23 @@ def white_noise(count: int, std: float = 1.0, seed: int = 0) -> Array:
     return check.real("std", std, "[0, inf)") * np.concatenate(batches)[:count]
 
 
-def binary_period(bits: int, amplitude: float, seed: int) -> Array:
-    sequence = scipy.signal.max_len_seq(check.whole("bits", bits, 2, 24))[0]
+def binary_levels(bits: int, seed: int, places: Any) -> Array:
+    """The sequence as ±1, so many places after where the seed starts it."""
+    sequence = _sequence(check.whole("bits", bits, 2, 24))
     start = np.random.default_rng(seed_of(seed)).integers(sequence.size)
-    return check.real("amplitude", amplitude) * (2.0 * np.roll(sequence, -start) - 1.0)
+    return 2.0 * sequence[(start + places) % sequence.size] - 1.0
+
+
+@functools.cache
+def feedback_taps(bits: int) -> Array:
+    """Which bits of scipy's shift register make the next one."""
+    following = [scipy.signal.max_len_seq(bits, one, bits + 1)[0][bits] for one in np.eye(bits)]
+    return np.flatnonzero(following).astype(float)
+
+
+@functools.cache
+def _sequence(bits: int) -> Any:
+    return scipy.signal.max_len_seq(bits)[0]
 
 
 def tones(frequencies: ArrayLike, amplitudes: ArrayLike, phases: ArrayLike | None) -> list[Array]:
@@ -88,10 +103,6 @@ def tones(frequencies: ArrayLike, amplitudes: ArrayLike, phases: ArrayLike | Non
     if any(part.shape not in ((), omega.shape) for part in parts):
         raise ValueError(f"amplitudes and phases must each be one number, or {omega.size}")
     return list(np.broadcast_arrays(*parts))
-
-
-def sum_tones(t: ArrayLike, omega: Array, amplitudes: Array, phases: Array) -> Array:
-    return np.sin(np.multiply.outer(t, omega) + phases) @ amplitudes
 
 
 @functools.lru_cache(maxsize=64)

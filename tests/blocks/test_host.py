@@ -4,6 +4,7 @@ import bdsim
 import numpy as np
 import pytest
 from bdsim.components import Clock
+from bdsim.signature import Signature
 
 import rlsblocks as rb
 from rlsblocks.blocks import _host as host
@@ -56,7 +57,8 @@ def test_a_subsystem_hides_its_clocks(stock):
     bd, gain = nested(stock, lambda inner: PRBS(inner.clock(1.0), bd=inner))
     bd.compile()
     assert bd.clocklist == []
-    assert rb.record(bd, 20, u=gain).u[1:].tolist() == rb.prbs(20).tolist()  # mended as it starts
+    out = stock.run(bd, T=20, watch=[gain])  # mended as it starts
+    assert out.y[1:].ravel().tolist() == rb.prbs(20).tolist()
 
 
 def test_a_subsystem_joins_a_clock_of_the_same_period(stock):
@@ -106,8 +108,16 @@ def test_a_feedthrough_output_is_asked_for_between_ticks():
     ramp = bd.INTEGRATOR()
     bd.connect(bd.CONSTANT(1.0), ramp)
     bd.connect(ramp, block.u, block.y)
-    rb.record(bd, 2)
+    bd.compile()
+    bd.runtime.run(bd, T=2)
     assert any(t % 1 for t in times)
+
+
+def test_an_int_and_a_float_are_different_signatures():
+    matches = Signature.matches_value.__closure__[0].cell_contents
+    assert not matches(Signature.of(0.5), 2)
+    assert Signature.of(0.5).matches_value(2)
+    assert not Signature.of(0.5).matches_value(np.ones(2))
 
 
 def test_reset_is_the_name_of_a_hook():

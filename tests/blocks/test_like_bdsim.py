@@ -27,9 +27,10 @@ OTHER = {
     "data": np.ones((30, 2)), "columns": [2], "systems": rb.paper_plants()[1:], "carry": "state",
     "switch_times": [4], "x0": [1, 2], "horizon": 4, "moves": 1, "weight": 9, "rate_limits": 0.01,
     "rise_time": 30, "damping": 0.1, "detuning": 3, "reference_pole": 0.9, "u0": 2,
+    "rate_limit": 0.01, "initial_gains": [1, 0.1], "setpoint_weight": 0.5,
 }  # fmt: skip
-# Tested by themselves: bounds needs bounds to act on, and lag adds a port.
-APART = {"bounds", "lag"}
+# Tested by themselves: bounds and adapt need other settings to act on, and lag adds a port.
+APART = {"bounds", "lag", "adapt"}
 
 
 def wired(kind, **settings):

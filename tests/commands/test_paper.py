@@ -5,24 +5,18 @@ import subprocess
 import sys
 
 import matplotlib.image
-import numpy as np
 import pytest
 
-import rlsblocks as rb
-from rlsblocks.engine.machine import Machine
 from rlsblocks.paper import cases
-from rlsblocks.systems.delay_line import delays
 
 
-def test_the_main_job_writes_five_figures_and_compiles_nothing_twice(tmp_path):
+def test_the_main_job_writes_five_figures_and_compiles_nothing_twice(tmp_path, compiled):
     run = cases.case_i()
     # The paper's equations in 80 digits, at its own index, with its four-digit θ.
     assert run.distance("slow")[[6, 10, 100, 1000]] == pytest.approx(
         [1.3766, 0.58400, 2.2424e-2, 1.8703e-5], rel=5e-3
     )
-    for law in rb.RLS, rb.TwoLayerRLS, rb.ConcurrentLearning, rb.DirectionalCL:
-        law(1).compile()
-    Machine(delays(rb.Structure(1)), "").compile("step", *np.zeros((2, 1)), 0.0, np.zeros(1), True)
+    cases.case_ii(), cases.noisy_case()
     done = subprocess.run(
         [sys.executable, "-m", "rlsblocks", "paper", "--out", "here"],
         cwd=tmp_path, env=os.environ | {"NUMBA_DEBUG_CACHE": "1", "PYTHONIOENCODING": "cp1252"},

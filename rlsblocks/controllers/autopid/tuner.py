@@ -100,9 +100,8 @@ class SelfTuningPID(Tuner):
         ]
         parts += [model(span), design(span), FilteredPid(np.r_[given, weight], valve.u)]
         status = Trust.LEARNING if gains is None else Trust.TRUSTED
-        tuning = PidTuning(
-            span, bool(adapt), *[gains is None] * 2, status, *parts, untested=valve.u
-        )
+        fields = [span, bool(adapt), gains is None, gains is None, status, *parts, valve.u]
+        tuning = PidTuning(*fields)
         tuning.crossover = 1.0 / span
         self._machine = Machine(tuning, "SelfTuningPID")
 

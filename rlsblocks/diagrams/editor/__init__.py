@@ -7,6 +7,7 @@ import os
 import sys
 from pathlib import Path
 
+import bdsim
 from bdedit import bdedit
 
 from rlsblocks.blocks import host
@@ -33,5 +34,7 @@ def prepare() -> None:
     """Put our blocks in the palette, and mend the editor."""
     packages = [*filter(None, os.environ.get("BDSIMPATH", "").split(":")), "rlsblocks"]
     os.environ["BDSIMPATH"] = ":".join(dict.fromkeys(packages))
+    with host.discoverable():  # the editor takes the library that this fixes
+        host.add_shared_settings(bdsim.BDSim(sysargs=False, quiet=True).block_library)
     for part in (sockets, fields, saving, window):
         part.install()

@@ -1,0 +1,108 @@
+"""Changing the settings of any block and taking that back, and sending a diagram elsewhere."""
+
+from __future__ import annotations
+
+import io
+import pickle
+import types
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import bdsim
+import numpy as np
+
+from rlsblocks.blocks._settings import SettableBlock
+from rlsblocks.blocks._simulator import simulator
+
+
+def find_setting(bd: Any, address: Any) -> tuple[Any, str]:
+    """The block and the setting that "block.setting" names, in a compiled diagram."""
+    title, _, name = str(address).rpartition(".")
+    blocks = bd.blocknames | bd.subsystems
+    if title not in blocks:
+        raise ValueError(
+            f"{address!r:.80} names no block; write block.setting, where the blocks are "
+            f"{', '.join(map(repr, blocks)):.400}"
+        )
+    blocks[title]._lookup_param(name)
+    return blocks[title], name
+
+
+def affected(bd: Any, block: Any) -> list[Any]:
+    """The blocks on which a setting of this one may act."""
+    nested = block.blockclass == "subsystem"
+    return [b for b in bd.blocklist if not isinstance(b, SettableBlock)] if nested else [block]
+
+
+def change(bd: Any, block: Any, settings: dict[str, Any]) -> Callable[[], None]:
+    """Change all of the settings or none, and return the function that takes it back."""
+    before = {one: dict(vars(one)) for one in [block, *affected(bd, block)]}
+    try:
+        if isinstance(block, SettableBlock):
+            block._change(settings)
+        else:
+            for name, value in settings.items():
+                block.set_param(name, value)
+    except Exception:
+        for one, old in before.items():
+            vars(one).update(old)
+        raise
+    replaced = {
+        one: {name: value for name, value in old.items() if vars(one)[name] is not value}
+        for one, old in before.items()
+    }
+
+    def undo() -> None:
+        for one, old in replaced.items():
+            vars(one).update(old)
+
+    return undo
+
+
+class SettingsWatch:
+    """Notices a block whose settings Python code changes during a run, which no step would see."""
+
+    def __init__(self, blocks: Iterable[Any]) -> None:
+        theirs = [block for block in blocks if not isinstance(block, SettableBlock)]
+        self._before = {block: (dict(vars(block)), _values(block)) for block in theirs}
+
+    def changed(self) -> Any:
+        return next((b for b, (_, old) in self._before.items() if _values(b) != old), None)
+
+    def restore(self) -> None:
+        for block, (old, _) in self._before.items():
+            vars(block).update(old)
+
+
+def _values(block: Any) -> list[Any]:
+    def frozen(value: Any) -> Any:
+        return value.tobytes() if isinstance(value, np.ndarray) else repr(value)
+
+    return [frozen(value) for value in block.parameters().values()]
+
+
+def pack(thing: Any) -> bytes:
+    """Pickle with lambdas and local classes, but without the simulator and its block factories."""
+    import cloudpickle
+
+    class Packer(cloudpickle.Pickler):
+        def persistent_id(self, item: Any) -> str | None:
+            owner = item.__self__ if isinstance(item, types.MethodType) else None
+            if isinstance(owner, bdsim.BDSim | bdsim.BlockDiagram):
+                return "factory"
+            return "simulator" if isinstance(item, bdsim.BDSim) else None
+
+    stream = io.BytesIO()
+    Packer(stream).dump(thing)
+    return stream.getvalue()
+
+
+def unpack(packed: bytes) -> Any:
+    """Only for what `pack` made in the same program."""
+    runtime = simulator()
+
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, name: str) -> Any:
+            return runtime if name == "simulator" else None
+
+    return Unpacker(io.BytesIO(packed)).load()

@@ -1,0 +1,89 @@
+"""The cases of a sweep, and a worker that runs them one after another on its copy of a diagram."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from rlsblocks.blocks import editing
+from rlsblocks.simulation.recording import named
+from rlsblocks.simulation.running import Simulation, compile_diagram
+
+MAX_CASES = 1_000_000
+Case = dict[str, Any]
+
+
+class Outcome(NamedTuple):
+    t: Any = None
+    kept: Any = None  # the signals by name, or their summary
+    failure: str | None = None
+
+
+def list_cases(cases: Any) -> list[Case]:
+    """Every combination of a dict of values, of which the last varies fastest; or those listed."""
+    if isinstance(cases, Mapping):
+        axes = [_listed(f"the values of {name}", values) for name, values in cases.items()]
+        _check_count(math.prod(map(len, axes)))
+        return [dict(zip(cases, values)) for values in itertools.product(*axes)]
+    listed = _listed("cases", cases)
+    if not all(isinstance(case, Mapping) for case in listed):
+        raise ValueError('each case must be a dict of settings, such as {"estimator.lam": 0.9}')
+    return list(map(dict, listed))
+
+
+def _listed(name: str, values: Any) -> list[Any]:
+    if not isinstance(values, Iterable) or isinstance(values, str | Mapping):
+        raise ValueError(f"{name} must be a list, not {values!r:.60}; for one, write [value]")
+    listed = list(itertools.islice(values, MAX_CASES + 1))
+    if not listed:
+        raise ValueError(f"{name} must hold at least one entry")
+    _check_count(len(listed))
+    return listed
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_CASES:
+        raise ValueError(f"a sweep may have up to {MAX_CASES:,} cases; split this one")
+
+
+class Worker:
+    """`job` is a copy of the diagram, the duration, the signals and the summary."""
+
+    def __init__(self, job: tuple[Any, ...]) -> None:
+        bd, seconds, signals, self._summary = job
+        compile_diagram(bd)
+        self.simulation = Simulation(bd, seconds, signals)
+        self._applied: dict[Any, tuple[Case, Callable[[], None]]] = {}
+
+    def run(self, case: Case, report: Callable[[float], None], runs: int) -> Outcome:
+        try:
+            self._apply(case)
+            t, signals = self.simulation.run(report, runs)
+            if self._summary is None:
+                return Outcome(t, signals)
+            return Outcome(None, self._summary(named(t, signals)))
+        except Exception as error:  # a user's block or summary may fail in any way
+            return Outcome(failure=str(error) or type(error).__name__)
+
+    def _apply(self, case: Case) -> None:
+        """Each block starts from its own settings, so no case depends on the one before."""
+        bd = self.simulation.bd
+        wanted: dict[Any, Case] = {}
+        for address, value in case.items():
+            block, name = editing.find_setting(bd, address)
+            wanted.setdefault(block, {})[name] = value
+        for block, (settings, undo) in reversed(list(self._applied.items())):
+            if not _same(settings, wanted.get(block, {})):
+                undo()
+                del self._applied[block]
+                self.simulation.forget(editing.affected(bd, block))
+        for block, settings in wanted.items():
+            if block not in self._applied:
+                self.simulation.forget(editing.affected(bd, block))
+                self._applied[block] = settings, editing.change(bd, block, settings)
+
+
+def _same(first: Case, second: Case) -> bool:
+    return list(first) == list(second) and all(first[name] is second[name] for name in first)

@@ -1,0 +1,52 @@
+"""A short way to run a diagram, and to get the signals on any of its ports."""
+
+from __future__ import annotations
+
+import functools
+import types
+from collections.abc import Mapping
+from typing import Any
+
+from rlsblocks import _checks as check
+from rlsblocks.blocks import find_signal
+from rlsblocks.reports.progress import Progress
+from rlsblocks.simulation.running import Simulation, compile_diagram
+
+
+def record(bd: Any, duration: float, /, **signals: Any) -> types.SimpleNamespace:
+    """Run a diagram, and return the times `t` and an array for each named signal.
+
+    The diagram runs as one compiled loop where it can, and otherwise under bdsim's own runner.
+    With sampled blocks on one clock alone, row k is the time k·T. The first update is at T.
+
+    Parameters
+    ----------
+    bd : BlockDiagram
+        The diagram.
+    duration : float
+        How many seconds to simulate.
+    **signals
+        The ports to record, such as theta=estimator.theta_hat or u=plant.u. A number, as in
+        block[0], is an output where the block has it. A slice gives its signals side by side.
+        If one is called t, the times are in `time`.
+    """
+    simulation = prepare(bd, duration, signals)
+    with Progress() as progress:
+        return named(*simulation.run(functools.partial(progress, "simulating")))
+
+
+def prepare(bd: Any, duration: float, signals: Mapping[str, Any]) -> Simulation:
+    seconds = check.real("duration", duration, "(0, inf)")
+    compile_diagram(bd)
+    found = {name: find_signal(bd, name, port) for name, port in signals.items()}
+    return Simulation(bd, seconds, found)
+
+
+def named(t: Any, signals: dict[str, Any], **others: Any) -> types.SimpleNamespace:
+    """A signal keeps its name. What it would hide is called `time`, or ends in an underscore."""
+    result = dict(signals)
+    for name, value in {"time" if "t" in signals else "t": t, **others}.items():
+        while name in result:
+            name += "_"
+        result[name] = value
+    return types.SimpleNamespace(**result)

@@ -1,0 +1,129 @@
+"""Sweeps against single runs of diagrams that were built with each case's settings."""
+
+import csv
+import sys
+
+import control
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from wiring import diagram, identifier
+
+import rlsblocks as rb
+from rlsblocks.cli import main
+from rlsblocks.simulation import workers
+
+CASES = {"estimator.lam": [0.9, 0.99], "gain.K": [1, 2.5], "noise.seed": range(3)}
+
+
+def loop(lam=1.0, K=1, seed=0, systems=None, function=False):
+    bd, clock = diagram()
+    u = bd.GAIN(K, name="gain", inputs=[bd.PRBS(clock)])
+    plant = bd.SWITCHED_PLANT(clock, systems or rb.paper_plants()[0], name="plant", inputs=[u])
+    y = plant.y + bd.WHITE_NOISE(clock, 0.1, seed, name="noise")
+    y = bd.FUNCTION(lambda value: value, inputs=[y]) if function else y
+    return bd, identifier(bd, clock, u, y, "RLS", lam=lam, name="estimator").theta_hat
+
+
+def single(**settings):
+    bd, theta = loop(**settings)
+    return rb.record(bd, 50, theta=theta).theta
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return [single(lam=a, K=b, seed=c) for a in (0.9, 0.99) for b in (1, 2.5) for c in range(3)]
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_every_combination_whatever_the_workers(count, expected, compiled):
+    bd, theta = loop()
+    runs = rb.sweep(bd, 50, CASES, rb.SweepOptions(workers=count), theta=theta)
+    assert_array_equal(runs.theta, expected)
+    assert runs.cases[4] == {"estimator.lam": 0.9, "gain.K": 2.5, "noise.seed": 1}
+    assert (runs.t.tolist(), runs.failures) == (list(range(51)), {})
+    assert_array_equal(rb.record(bd, 50, theta=theta).theta, single())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="processes are forked")
+def test_python_blocks_are_shared_among_processes(expected, monkeypatch):
+    monkeypatch.setattr(workers, "_WORTH_PROCESSES", 0.0)
+    bd, theta = loop(function=True)
+    options = rb.SweepOptions(lambda run: {"pid": workers.os.getpid(), "all": run.x}, workers=2)
+    summary = rb.sweep(bd, 50, CASES, options, x=theta).summary
+    assert_array_equal(summary["all"], expected)
+    assert len(set(summary["pid"])) > 1
+
+
+def test_on_a_dask_cluster(expected):
+    from distributed import Client
+
+    bd, theta = loop(function=True)
+    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
+        options = rb.SweepOptions(lambda run: run.theta[-1], client.get_executor())
+        runs = rb.sweep(bd, 50, CASES, options, theta=theta)
+    assert_array_equal(runs.summary, np.array(expected)[:, -1])
+
+
+def test_listed_cases_each_start_from_the_diagram():
+    bd, theta = loop()
+    other = control.tf(1, [1, 1, 1, 0.5])
+    runs = rb.sweep(bd, 50, [{"plant.systems": other, "gain.K": 3.0}, {}], cases=theta)
+    assert_array_equal(runs.cases, [single(systems=other, K=3), single()])
+    assert runs.cases_[1] == {}
+
+
+def test_a_case_that_fails_loses_no_other():
+    bd, theta = loop()
+    wild = control.tf(1, [1, -1e30], 1)
+    cases = [{"estimator.lam": 7}, {}, {"plant.systems": wild}, {"estimator.lam": 0.9}]
+    with pytest.warns(UserWarning, match="2 of 4 cases failed.*lam must be"):
+        runs = rb.sweep(bd, 50, cases, theta=theta)
+    assert "block 'plant' at t = " in runs.failures[2]
+    assert np.isnan(runs.theta[[0, 2]]).all()
+    assert_array_equal(runs.theta[[1, 3]], [single(), single(lam=0.9)])
+
+
+def test_a_continuous_plant_and_a_subsystem_are_swept():
+    bd = rb.simulator().blockdiagram()
+    plant, pid = bd.LTI_SISO([1], [1, 1]), bd.PID(P=1.0, name="pid")
+    bd.connect(plant, pid[0])
+    bd.connect(bd.STEP(T=0), pid[1])
+    bd.connect(pid, plant)
+    runs = rb.sweep(bd, 2, {"pid.P": [1, 3]}, y=plant)
+    P = np.array([[1], [3]])
+    assert_allclose(runs.y, P / (1 + P) * (1 - np.exp(-(1 + P) * runs.t)), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("cases", "words"),
+    [
+        ({"estimater.lam": [1]}, "names no block"),
+        ({"estimator.lambda": [1]}, "no settable parameter"),
+        ({"estimator.n": [3]}, "make a new block"),
+        ({"estimator.lam": 0.9}, "must be a list"),
+        ({"estimator.lam": [5, 6]}, "every case failed"),
+        ({"noise.seed": range(10**12)}, "up to 1,000,000 cases"),
+        ([], "at least one"),
+    ],
+)
+def test_bad_cases_are_refused(cases, words):
+    with pytest.raises(ValueError, match=words):
+        rb.sweep(loop()[0], 5, cases)
+
+
+def test_the_command_writes_a_table_and_bands(tmp_path, capsys):
+    line = "run heater_pid --duration 60 --explain --set tuner.limits=[0,100],[0,50] --seeds 2"
+    assert main([*line.split(), "--out", str(tmp_path)]) == 0
+    assert "one compiled loop" in capsys.readouterr().out
+    rows = list(csv.DictReader((tmp_path / "cases.csv").read_text("utf-8").splitlines()))
+    assert [row["tuner.limits"] for row in rows] == ["[0, 100]"] * 2 + ["[0, 50]"] * 2
+    assert len({tuple(row.values())[2:] for row in rows}) == 4
+    assert list(tmp_path.glob("*.png"))
+
+
+def test_values_on_the_command_line_are_not_evaluated(tmp_path, capsys):
+    value = f"open({str(tmp_path / 'made')!r},'w')"
+    assert main(["run", "heater_pid", "--set", f"tuner.horizon={value}"]) != 0
+    assert "never evaluated" in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
