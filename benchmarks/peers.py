@@ -3,6 +3,8 @@
 Each is given the plant's θ and a number of ticks, and returns a function that gives the last θ̂.
 """
 
+import logging
+
 import control
 import numpy as np
 
@@ -70,6 +72,8 @@ def jaxonomy(true, ticks):
     jax.config.update("jax_enable_x64", True)
     import jax.numpy as jnp
     import jaxonomy as jx
+
+    logging.getLogger("jaxonomy").setLevel(logging.WARNING)
 
     class Sampled(jx.LeafSystem):
         def __init__(self, start, inputs, update, output):

@@ -8,6 +8,7 @@ import io
 import numbers
 import re
 import sys
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,8 @@ from rlsblocks.blocks._documentation import add_shared_settings
 
 # bdsim takes events this close together for one.
 SIMULTANEOUS = 1e-6
+# Two threads that each divert the output would leave it diverted.
+_PRINTING = threading.RLock()
 
 
 @functools.cache
@@ -206,7 +209,7 @@ class Diagram(bdsim.BlockDiagram):
         gather_clocks(self)
         printed = io.StringIO()
         try:
-            with contextlib.redirect_stdout(printed):
+            with _PRINTING, contextlib.redirect_stdout(printed):
                 return super().compile(*args, **options)
         except RuntimeError:
             problems = re.findall(r"(?s)ERROR: (.*?)(?=\n  [A-Z]|\Z)", printed.getvalue())

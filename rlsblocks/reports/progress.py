@@ -6,23 +6,30 @@ import sys
 import time
 from typing import Any
 
-_PATIENCE = 1.0
+_PATIENCE, _BETWEEN_LINES = 1.0, 2.0  # seconds
 
 
 class Progress:
     """Call it with the name of the work and the share done. Quick work shows nothing."""
 
     def __init__(self) -> None:
-        self._start = time.monotonic()
+        self._due = time.monotonic() + _PATIENCE
         self._bar: Any = None
 
     def __call__(self, work: str, share: float) -> None:
-        if self._bar is None:
-            if share >= 1.0 or time.monotonic() - self._start < _PATIENCE:
-                return
-            self._bar = _bar(work, share)
-        self._bar.desc = work
-        self._bar.update(min(share, 1.0) - self._bar.n)
+        if self._bar is not None:
+            self._bar.desc = work
+            self._bar.update(min(share, 1.0) - self._bar.n)
+        elif share >= 1.0 or time.monotonic() < self._due:
+            return
+        elif sys.stderr.isatty() or "ipykernel" in sys.modules:
+            from tqdm.auto import tqdm
+
+            layout = "{desc}: {percentage:.0f}% {bar:30}"
+            self._bar = tqdm(None, work, 1.0, False, miniters=0, bar_format=layout, initial=share)
+        else:
+            self._due = time.monotonic() + _BETWEEN_LINES
+            print(f"{work}: {share:.0%}", file=sys.stderr, flush=True)
 
     def __enter__(self) -> Progress:
         return self
@@ -30,22 +37,6 @@ class Progress:
     def __exit__(self, *error: object) -> None:
         if self._bar is not None:
             self._bar.close()
-
-
-def _bar(work: str, share: float) -> Any:
-    from tqdm.auto import tqdm
-
-    live = sys.stderr.isatty() or "ipykernel" in sys.modules
-    return tqdm(
-        desc=work,
-        total=1.0,
-        initial=share,
-        bar_format="{desc}: {percentage:.0f}%" + (" {bar:30}" if live else "\n"),
-        mininterval=0.1 if live else 2.0,
-        miniters=0,
-        leave=False,
-        file=sys.stderr,
-    )
 
 
 def silent(work: str, share: float) -> None:

@@ -37,8 +37,9 @@ def expected():
 
 @pytest.mark.parametrize("count", [1, 2, 5])
 def test_every_combination_whatever_the_workers(count, expected, compiled):
-    bd, theta = loop()
+    (bd, theta), stdout = loop(), sys.stdout
     runs = rb.sweep(bd, 50, CASES, rb.SweepOptions(workers=count), theta=theta)
+    assert sys.stdout is stdout
     assert_array_equal(runs.theta, expected)
     assert runs.cases[4] == {"estimator.lam": 0.9, "gain.K": 2.5, "noise.seed": 1}
     assert (runs.t.tolist(), runs.failures) == (list(range(51)), {})
