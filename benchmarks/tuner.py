@@ -51,7 +51,7 @@ def random_pairs(count=200):
         for make, found in results.items():
             y = close(make(2, 2, 1, (-10, 10), 10), pair, r, [switch], 0.01, seed)[0]
             found.append([abs(y[60:]).max(), abs(y - r)[switch + 100 :].mean()])
-    for name, found in zip(("`SelfTuner`", "told the plant"), results.values()):
+    for name, found in zip(("`SelfTuner`", "`GPC` with the true plant"), results.values()):
         peaks, means = np.transpose(found)
         figures = *np.percentile(peaks, [50, 95, 100]), *np.percentile(means, [50, 100])
         yield [name, *(f"{value:.3g}" for value in figures)]
@@ -67,8 +67,14 @@ def supervised_placement():
 
 if __name__ == "__main__":
     for heading, rows in [
-        (["plant", "peak", "mean error", "told", "timings missed", "worst run"], benchmark_plants),
-        (["period", "worst peak, °C", "median error, over told", "worst"], heater),
+        (
+            ["plant", "peak", "mean error", "with the true plant", "timings missed", "worst run"],
+            benchmark_plants,
+        ),
+        (
+            ["period", "worst peak, °C", "median error, over that with the true plant", "worst"],
+            heater,
+        ),
         (["", "median peak", "95th", "worst", "median later error", "worst"], random_pairs),
     ]:
         print(markdown(heading, list(rows())), end="\n\n", flush=True)

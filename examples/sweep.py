@@ -1,37 +1,33 @@
-"""The two-layer law's error over λ and μ. `run` releases the GIL, so threads work in parallel."""
-
-import itertools
-from concurrent.futures import ThreadPoolExecutor
+"""A sweep: how fast should the two-layer law forget, with sensor noise and a switch?"""
 
 import matplotlib.pyplot as plt
 import numpy as np
-import scipy.signal
-from matplotlib.colors import LogNorm
 
 import rlsblocks as rb
 
-COUNT, SHARES = 4000, [0.001, 0.01, 0.1, 0.5, 0.9, 0.99]
-theta, structure = rb.from_system(rb.paper_plants()[0])
-A, (B,), _ = structure.polynomials(theta)
-u, noise = rb.prbs(COUNT), rb.white_noise(COUNT, 0.05)
-y = scipy.signal.lfilter(B, A, u) + scipy.signal.lfilter([1], A, noise)
-Phi = structure.regressors(u, y)
+MUS, SEEDS = [0.02, 0.2, 0.99], 50
 
+bd = rb.simulator().blockdiagram()
+clock = bd.clock(1.0)
+u = bd.PRBS(clock)
+plant = bd.SWITCHED_PLANT(clock, rb.paper_plants()[:2], [400], diagnostics=["theta"], inputs=[u])
+y = plant.y + bd.WHITE_NOISE(clock, 0.02, name="noise")
+phi = bd.ARX_REGRESSOR(clock, na=2, nb=2, nk=1, inputs=[u, y])
+estimator = bd.TWOLAYER_RLS(clock, n=4, name="estimator", inputs=[phi, y])
 
-def error(settings):
-    estimates = rb.TwoLayerRLS(4, *settings).run(Phi, y).theta[COUNT // 2 :]
-    return np.sqrt(np.mean(np.sum((estimates - theta) ** 2, axis=1)))
+cases = {"estimator.mu": MUS, "noise.seed": range(SEEDS)}
+runs = rb.sweep(bd, 800, cases, estimate=estimator.theta_hat, true=plant.theta)
+errors = np.linalg.norm(runs.estimate - runs.true, axis=2).reshape(len(MUS), SEEDS, -1)
 
-
-with ThreadPoolExecutor() as pool:
-    errors = np.reshape(list(pool.map(error, itertools.product(SHARES, SHARES))), (6, 6))
-print(f"the paper's settings give {errors[1, -1]:.2g}; the best give {errors.min():.2g}")
-
-plt.imshow(errors, norm=LogNorm(), origin="lower")
-plt.colorbar(label="RMS of ‖θ̂ − θ‖")
-plt.xticks(range(6), SHARES)
-plt.yticks(range(6), SHARES)
-plt.gca().set(
-    xlabel="μ, share forgotten", ylabel="λ, share kept", title="Under noise, forget slowly"
+plt.figure(figsize=(9, 4), layout="constrained")
+for mu, error in zip(MUS, errors):
+    low, median, high = np.percentile(error, [5, 50, 95], axis=0)
+    plt.semilogy(runs.t, median, label=f"μ = {mu}")
+    plt.fill_between(runs.t, low, high, alpha=0.25)
+    print(f"μ = {mu}: median error {median[390]:.2g} before the switch, {median[450]:.2g} after")
+plt.gca().set(xlabel="sample", ylabel="parameter error ‖θ̂ − θ‖", xlim=(0, 800))
+plt.title(
+    f"Slow forgetting is accurate, but late after a switch (median and 90 % of {SEEDS} seeds)"
 )
+plt.legend()
 plt.show()

@@ -78,4 +78,4 @@ print(*(distance.max().round(2) for distance in runs))  # 0.9 3.83
 # from the second of them.
 
 # %%
-print(*(loop(law)[225:250].sum().round(1) for law in (rb.SwitchingRLS(4), None)))  # 7.5 4.3
+print(*(loop(law)[225:250].sum().round(1) for law in (rb.SwitchingRLS(4), None)))  # 7.5 4.1

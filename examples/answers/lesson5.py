@@ -51,7 +51,7 @@ print(str(short).split("\n")[2])  # Integrates:    0.0030185 ± 2.9e-05 per s
 # %%
 noisy, quiet = (rb.SelfTuningPID((0, 100), dt=5.0) for _ in range(2))
 loop(noisy, 0.1), loop(quiet, 0.01)
-print(f"kp = {noisy.gains.kp:.0f}, and then {quiet.gains.kp:.0f}")  # kp = 6, and then 23
+print(f"kp = {noisy.gains.kp:.0f}, and then {quiet.gains.kp:.0f}")  # kp = 7, and then 24
 
 # %% [markdown]
 # ## 4

@@ -45,7 +45,7 @@ class Callback:
     def update(self, t: float) -> None:
         x = self._block.next_safe(t, self._inputs(t), self._x)
         self._bd._check_next(self._block, x, t, self._x)
-        if x.size != np.size(self._x):
+        if self._x is None or x.size != self._x.size:
             raise NeedsBdsim(f"block {self._block.name!r} changes the size of its state")
         self._x = np.array(x, float).ravel()
         self._check_run()

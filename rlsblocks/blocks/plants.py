@@ -62,7 +62,7 @@ class Switched_Plant(ClockedBlock):
     def _build(self, **settings: Any) -> Ports:
         names = check.some_of("diagnostics", settings.pop("diagnostics"), ("index", "theta"))
         self._plant = switched(dt=self._period, shown=names, **settings)
-        return Ports(["u"], ["y", *names], bool(self._plant.feedthrough))
+        return Ports(["u"], ["y", *names], self._plant.feedthrough)
 
     def _stage(self, shapes: list[Shape]) -> Stage:
         self._expect_numbers(shapes)

@@ -212,9 +212,9 @@ class GPC(Controller):
     na, nb, nk : int
         The plant's orders, and its delay of at least 1.
     horizon : int
-        How many samples to predict, from the delay on. About the wanted rise time.
+        How many samples to predict, from the delay on, up to 2,000. About the wanted rise time.
     moves : int
-        How many changes of u to plan.
+        How many changes of u to plan, up to 50.
     limits : (float, float), optional
         The least and the greatest u.
     rate_limits : (float, float) or float, optional

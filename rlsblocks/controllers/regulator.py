@@ -70,9 +70,9 @@ class PolePlacement(Controller):
     limits : (float, float), optional
         The least and the greatest u.
     observer_poles : array_like, optional
-        Further poles, which r does not excite.
+        Further poles. They shape the response to loads and noise, but not that to r.
     integral : bool
-        Whether to add integral action.
+        Whether to add integral action: 1 − q⁻¹ in R, which rejects a constant load.
     cancel_zeros : bool
         Whether to cancel the plant's stable zeros.
     """

@@ -109,6 +109,7 @@ class Tuning(Part):
             self.chatter.damp(control, self.monitor.off == 0.0, changing)
             control.update(r, y, self.supervisor.theta)
             if self.monitor.stalled():  # the sign may be wrong
+                self.supervisor.forget()
                 self.begin_test()
         self.input[0] = self.valve.take_over(control.u)
         self.estimate(y)
@@ -238,9 +239,13 @@ class SelfTuner(Tuner):
         control, valve = planner(orders, horizon, _MOVES, self.limits), actuator(self.limits, u0)
         control.u, structure = valve.u, Structure(*orders, offset=True)
         zeros, span = np.zeros(structure.n), max(horizon + self.nk - 1.0, 10.0)
-        sizes = *np.multiply(_LEVELS, span), *np.multiply(_AMPLITUDES, high - low)
+        sizes: list[Any] = [
+            *np.multiply(_LEVELS, span),
+            *np.multiply(_AMPLITUDES, high - low),
+            _GROWTH,
+        ]
         parts: list[Any] = [zeros, zeros, np.zeros(1), zeros, Sensor(span), valve]
-        parts += [Excitation(*sizes, _GROWTH), Monitor(span, valve.u)]
+        parts += [Excitation(*sizes), Monitor(span, valve.u)]
         parts += [null_space(structure, zeros), supervision(*orders[:2]), control]
         parts.append(chatter(high - low, horizon))
         self._machine = Machine(Tuning(Trust.LEARNING, *parts), "SelfTuner")

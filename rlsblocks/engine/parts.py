@@ -62,7 +62,7 @@ class Layout:
         self.table: list[list[int]] = []  # one row a leaf: its start, and up to three sizes
         self.start = self.stop = start
         kinds: list[tuple[str, Any]] = []
-        for name, annotation in _fields(type(part)):
+        for name, annotation in _fields(part.__class__):  # type: ignore[arg-type]
             value, begin = getattr(part, name), self.stop
             if isinstance(value, Part):
                 inner = self.inner[name] = Layout(value, begin)

@@ -41,7 +41,7 @@ class Program:
         self._make_log()
         self._calls: dict[int, Callable[[float], None]] = {}
         self._callbacks: dict[Node, callback.Callback] = {}
-        self._advance = loop.advance
+        self._advance: Any = loop.advance
         for machine in self.machines:
             machine.reset()
 
@@ -59,8 +59,8 @@ class Program:
     def run(self, rows: int) -> bool:
         """Make up to so many more rows, and return whether the run is over."""
         counts, times, advance, calls = self._counts, self._times, self._advance, self._calls
-        arguments = self._table, self._sources, self._columns, counts, times, self._clocks
-        arguments += self._wires, self._log  # type: ignore[assignment]
+        tables = self._table, self._sources, self._columns
+        arguments = *tables, counts, times, self._clocks, self._wires, self._log
         moments = [loop.MIDDLE if a.when == AHEAD else loop.NOW for a in self._actions]
         counts[loop.PAUSE] = counts[loop.ROW] + rows
         while (reason := advance(*arguments)) > loop.PAUSED:

@@ -101,7 +101,7 @@ def switched(
     columns = [common_form(discrete)[0] if name == "theta" else range(count) for name in shown]
     extras = np.column_stack([np.zeros((count, 0)), *columns])
     matrices = A, B, C, D, recovery.reshape(count, n, 2 * n), extras
-    return Switched(D.any(), keeps_state, times, rests, *matrices, x, x, np.zeros(2 * n))
+    return Switched(bool(D.any()), keeps_state, times, rests, *matrices, x, x, np.zeros(2 * n))
 
 
 def _has_no_state(system: Any) -> bool:

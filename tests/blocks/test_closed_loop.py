@@ -143,3 +143,33 @@ def test_the_tuner_block_on_a_continuous_plant_is_the_plain_loop():
         run.theta[-1], np.concatenate(loops.sampled([1], [1, 0.2, 0.2], 0.5))[:4], atol=0.02
     )
     assert run.status[[0, -1]].tolist() == [rb.Trust.LEARNING, rb.Trust.TRUSTED]
+
+
+@pytest.mark.parametrize("runner", ["the loop", "bdsim"])
+def test_the_pids_optional_ports_act_as_its_arguments(runner):
+    bd, clock = diagram(0.5)
+    k = np.arange(40)
+    manual, low, high = (k // 10 == 1) * 1.0, np.where(k < 30, 0.0, 20), np.where(k < 30, 100.0, 22)
+    rows = np.c_[5 + 0 * k, np.sin(k), manual, 35 + 0 * k, 10 + np.cos(k), k / 9, low, high]
+    ports = dict.fromkeys(["manual", "applied", "feedforward", "variable_limits"], True)
+    source = bd.PLAYBACK(clock, rows)
+    block = bd.SELF_TUNING_PID(clock, initial_gains=[2, 1], adapt=False, **ports)
+    for port in range(8):
+        bd.connect(source[port], block[port])
+    pid = rb.SelfTuningPID((0, 100), dt=0.5, gains=[2, 1], adapt=False)
+    expected = [
+        pid.update(
+            r,
+            y,
+            manual=by_hand if on else None,
+            applied=got if i else None,
+            feedforward=f,
+            limits=ends,
+        )
+        for i, (r, y, on, by_hand, got, f, *ends) in enumerate(rows)
+    ]
+    if runner == "bdsim":
+        bd.runtime.options.set(check=False)
+    run = rb.record(bd, 20, u=block.u, gains=block.gains)
+    assert run.u[1:].tolist() == expected
+    assert run.gains[-1].tolist() == [2, 1, 0, 0]

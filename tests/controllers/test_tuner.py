@@ -40,6 +40,11 @@ def test_the_heater(dt):
     assert own[:, 1].max() <= 1.2 * told[:, 1].mean()
 
 
+@pytest.mark.parametrize("seed", [16, 48, 82])
+def test_a_first_model_with_the_wrong_sign_is_dropped(seed):
+    assert on_the_heater(2, seed)[1] < 1.0
+
+
 @pytest.mark.parametrize("std", [0, 0.01])
 @pytest.mark.parametrize(
     ("system", "orders"), [(PAPER[0], (2, 2, 1)), *((load, (4, 2, 3)) for load in LANDAU)]

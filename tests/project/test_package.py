@@ -20,6 +20,7 @@ PUBLIC = """
     simulator to_system white_noise
     AdaptivePID FiniteTimeCL GPC OutputError PolePlacement SelfTuner Supervisor Trust export_c
     explore to_continuous
+    Gains SelfTuningPID SweepOptions sweep
 """
 
 

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -222,5 +223,6 @@ def design(horizon: float) -> Design:
     omega = np.geomspace(_LOWEST / horizon, min(_HIGHEST / horizon, np.pi), _FREQUENCIES)
     table = np.zeros((_FREQUENCIES, 6))
     table[:, :PLANT_X] = np.c_[omega, 2 * np.sin(omega / 2) ** 2, np.sin(omega)]
-    arrays = map(np.zeros, (5, 5, 3, 3, 3))
-    return Design(horizon, 0.0, _FREQUENCIES, 0, -1, 1.0, 0.0, 1.0 / horizon, 0.0, *arrays, table)
+    arrays = [*map(np.zeros, (5, 5, 3, 3, 3)), table]
+    fields: list[Any] = [horizon, 0.0, _FREQUENCIES, 0, -1, 1.0, 0.0, 1.0 / horizon, 0.0, *arrays]
+    return Design(*fields)

@@ -10,6 +10,13 @@ class Gains(NamedTuple):
     """The gains of C(s) = (kp + ki/s + kd·s)/(filter·s + 1), with times in seconds.
 
     The filter acts on the measurement, as the input filter of most industrial controllers does.
+
+    Parameters
+    ----------
+    kp, ki, kd : float
+        The proportional, integral and derivative gains.
+    filter : float
+        The filter's time constant.
     """
 
     kp: float

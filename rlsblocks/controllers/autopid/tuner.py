@@ -91,16 +91,28 @@ class SelfTuningPID(Tuner):
             actuator(self.limits, u0, rate * self.dt),
             max(self.horizon, _SHORTEST_HORIZON),
         )
-        sizes = *np.multiply(_LEVELS, span), *np.multiply(_AMPLITUDES, high - low)
+        sizes: list[Any] = [
+            *np.multiply(_LEVELS, span),
+            *np.multiply(_AMPLITUDES, high - low),
+            _GROWTH,
+        ]
         parts: list[Any] = [
             Sensor(span),
             valve,
-            Excitation(*sizes, _GROWTH),
+            Excitation(*sizes),
             Monitor(span, valve.u),
         ]
         parts += [model(span), design(span), FilteredPid(np.r_[given, weight], valve.u)]
         status = Trust.LEARNING if gains is None else Trust.TRUSTED
-        fields = [span, bool(adapt), gains is None, gains is None, status, *parts, valve.u]
+        fields: list[Any] = [
+            span,
+            bool(adapt),
+            gains is None,
+            gains is None,
+            status,
+            *parts,
+            valve.u,
+        ]
         tuning = PidTuning(*fields)
         tuning.crossover = 1.0 / span
         self._machine = Machine(tuning, "SelfTuningPID")

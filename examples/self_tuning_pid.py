@@ -1,0 +1,32 @@
+"""A PID tunes itself on a heater with a noisy sensor, and again when the heater's gain triples."""
+
+import control
+import matplotlib.pyplot as plt
+import numpy as np
+
+import rlsblocks as rb
+
+heater = control.tf(0.6, np.polymul([140, 1], [17.5, 1]))  # from power in % to °C above the room
+
+bd = rb.simulator().blockdiagram()
+clock = bd.clock(5.0)
+plant = bd.SWITCHED_PLANT(clock, [heater, 3 * heater], switch_times=[3000])
+pid = bd.SELF_TUNING_PID(clock, limits=(0, 100), horizon=15)
+bd.connect(bd.WAVEFORM("square", freq=1 / 1400, min=40, max=45), pid.r)
+bd.connect(plant.y + 21 + bd.WHITE_NOISE(clock, 0.05), pid.y)
+bd.connect(pid.u, plant.u)
+run = rb.record(bd, 6200, r=pid.r, y=pid.y, u=pid.u, gains=pid.gains, status=pid.status)
+print(f"{rb.Trust(run.status[-1])}; kp, ki, kd, filter = {run.gains[-1].round(2)}")
+
+figure, (top, middle, bottom) = plt.subplots(3, figsize=(9, 5.5), sharex=True, layout="constrained")
+top.plot(run.t, run.r, "k--", linewidth=1, label="set-point")
+top.plot(run.t, run.y, label="measured")
+learning = run.status == rb.Trust.LEARNING
+top.fill_between(run.t, 20, 55, where=learning, color="0.9", label="initial test")
+top.set(ylabel="°C", title="Only the limits and a horizon are given. The gain triples at 3000 s")
+top.legend(loc="lower right", ncols=3)
+middle.plot(run.t, run.u)
+middle.set(ylabel="power (%)")
+bottom.plot(run.t, run.gains[:, 0])
+bottom.set(ylabel="kp (% per °C)", xlabel="time (s)", xlim=(0, run.t[-1]))
+plt.show()
