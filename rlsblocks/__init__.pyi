@@ -1,4 +1,5 @@
 from .blocks._simulator import simulator as simulator
+from .comparison.contest import compare as compare
 from .controllers.autopid.gains import Gains as Gains
 from .controllers.autopid.tuner import SelfTuningPID as SelfTuningPID
 from .controllers.gpc import GPC as GPC
@@ -9,6 +10,9 @@ from .controllers.regulator import PolePlacement as PolePlacement
 from .controllers.supervisor import Supervisor as Supervisor
 from .controllers.trust import Trust as Trust
 from .controllers.tuner import SelfTuner as SelfTuner
+from .custom.bases import Law as Law
+from .custom.bases import Part as Part
+from .custom.estimator import CustomEstimator as CustomEstimator
 from .diagrams.loading import load_diagram as load_diagram
 from .estimators.base import Estimator as Estimator
 from .estimators.concurrent_learning import ConcurrentLearning as ConcurrentLearning
@@ -42,6 +46,8 @@ from .simulation.sweeping import sweep as sweep
 from .systems.continuous import to_continuous as to_continuous
 from .systems.conversion import from_system as from_system
 from .systems.conversion import to_system as to_system
+from .systems.derivatives import DerivativeFilter as DerivativeFilter
+from .systems.laguerre import Laguerre as Laguerre
 from .systems.plants import mass_spring_damper as mass_spring_damper
 from .systems.plants import paper_plants as paper_plants
 from .systems.signals import multisine as multisine

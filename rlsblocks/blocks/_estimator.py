@@ -39,14 +39,17 @@ class EstimatorBlock(ClockedBlock):
         own = {name: given.pop(name) for name in ["weights"] if name in given}
         # The editor saves a field that was left empty as None.
         given = {name: value for name, value in given.items() if value is not None}
-        bound = inspect.signature(self.law).bind(*args, **given).arguments
+        bound = inspect.signature(self._estimator()).bind(*args, **given).arguments
         settings = defaults | bound.pop("options", {}) | bound | own
         settings |= {"diagnostics": diagnostics, "enable": enable, "reset": reset}
         super().__init__(clock, settings, **blockargs)
 
+    def _estimator(self) -> Any:
+        return self.law
+
     def _defaults(self) -> dict[str, Any]:
-        shared = issubclass(self.law, Estimator)
-        homes = [Estimator, self.law] if shared else [self.law]
+        shared = issubclass(law := self._estimator(), Estimator)
+        homes = [Estimator, law] if shared else [law]
         listed = [p for home in homes for p in inspect.signature(home).parameters.values()]
         defaults = {p.name: p.default for p in listed if p.kind is not p.VAR_KEYWORD}
         return defaults | ({"weights": False} if shared else {})
@@ -54,7 +57,7 @@ class EstimatorBlock(ClockedBlock):
     def _build(self, **settings: Any) -> Ports:
         switches = [port for name, port in _SWITCHES.items() if settings.pop(name, False)]
         asked = settings.pop("diagnostics")
-        self._runner = self.law(**settings)
+        self._runner = self._estimator()(**settings)
         self._names = check.some_of("diagnostics", asked, self._runner.available_diagnostics)
         return Ports([*self.inlabels, *switches], [*self.outlabels, *self._names])
 

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import copy
+import itertools
+import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.comparison.scenarios import DESCRIPTIONS, Scenario
+from rlsblocks.comparison.scenarios import DESCRIPTIONS, GRACE, SCORED_FROM, Scenario, scenarios
 from rlsblocks.estimators.base import Estimator
 from rlsblocks.estimators.catalogue import LAWS
 from rlsblocks.estimators.output_error.law import OutputError
 from rlsblocks.reports.figures import drawing
+from rlsblocks.reports.files import write_text
+from rlsblocks.reports.progress import announce
+from rlsblocks.reports.tables import markdown, write_csv
 
 SEEDS = range(5)
 # Each law runs with its defaults; these run with the other settings that people reach for too.
@@ -25,7 +31,62 @@ _ALSO: dict[str, list[dict[str, Any]]] = {
 _EXACT = 1e-9
 
 
-def entrants() -> dict[str, Estimator | OutputError]:
+def compare(*estimators: Estimator, out: str | os.PathLike[str] | None = None) -> Comparison:
+    """Score your estimators beside ours, in the scenarios of the command `rlsblocks compare`.
+
+    Printing the result gives a table. `result[name][scenario]` is the RMS of ‖θ̂ − θ‖.
+
+    Parameters
+    ----------
+    *estimators : Estimator
+        Each has 4 parameters and one output, such as `CustomEstimator(4, law)`. They are copied.
+    out : str or Path, optional
+        A folder in which to write the table and a figure.
+    """
+    field: dict[str, Any] = {}
+    ours = _ours()
+    for estimator in estimators:
+        if not isinstance(estimator, Estimator) or (estimator.n, estimator.outputs) != (4, 1):
+            raise ValueError(
+                "each estimator must have n = 4 and one output, as the scenarios have, such as "
+                f"CustomEstimator(4, law); not {estimator!r:.80}"
+            )
+        name = type(getattr(estimator, "_first", estimator)).__name__
+        numbered = (f"{name} {i}" if i > 1 else name for i in itertools.count(1))
+        field[next(n for n in numbered if n not in field | ours)] = copy.deepcopy(estimator)
+    field |= ours
+    trials, result = [scenarios(seed) for seed in SEEDS], Comparison()
+    for step, (name, estimator) in enumerate(field.items(), 1):
+        announce(step, len(field), name)
+        result[name] = dict(zip(DESCRIPTIONS, score(estimator, trials).tolist()))
+    if out is not None:
+        result.save(Path(out))
+    return result
+
+
+class Comparison(dict[str, dict[str, float]]):
+    def __str__(self) -> str:
+        rows = [[name, *map(figure_of, row.values())] for name, row in self.items()]
+        table = markdown(["law", *DESCRIPTIONS], rows)
+        legend = "".join(f"- {name}: {text}\n" for name, text in DESCRIPTIONS.items())
+        return (
+            f"RMS of ‖θ̂ − θ‖ from sample {SCORED_FROM} on, less {GRACE} samples after each switch; "
+            f"the median of {len(SEEDS)} seeds.\n\n{table}\n\n{legend}"
+        )
+
+    def save(self, folder: Path) -> list[Path]:
+        folder.mkdir(parents=True, exist_ok=True)
+        paths = [folder / f"compare.{suffix}" for suffix in ("md", "csv", "png")]
+        scores = [list(row.values()) for row in self.values()]
+        write_text(paths[0], str(self))
+        write_csv(
+            paths[1], ["law", *DESCRIPTIONS], ([name, *row] for name, row in zip(self, scores))
+        )
+        draw(list(self), np.array(scores), paths[2])
+        return paths
+
+
+def _ours() -> dict[str, Estimator | OutputError]:
     found: dict[str, Estimator | OutputError] = {"OutputError": OutputError(2, 2, 1)}
     for name, law in LAWS.items():
         for settings in [{}, *_ALSO.get(name, [])]:

@@ -15,7 +15,7 @@ import numba
 from numba.extending import overload_method, register_jitable
 
 from rlsblocks.engine import lowering, parts, pipelines
-from rlsblocks.engine.parts import Form, kinds_in, reachable
+from rlsblocks.engine.parts import Form, kinds_in, reachable, why_interpreted
 
 # No fast-math, so that compiled code and plain Python round alike.
 _OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
@@ -72,7 +72,7 @@ class Compiled:
         entry = types.FunctionType(self._ENTRY[0], namespace)
         entry.__qualname__ = f"{method}_{self._digest()}"
         self.function = dispatcher(entry, pipeline_class=pipelines.Entry)
-        self.possible = may_compile() and not any(map(_interpreted, kinds_in(form)))
+        self.possible = may_compile() and not why_interpreted(form)
         self.cached = self.possible and in_cache(self.function)
 
     def bind(self, flat: Any, table: Any, *arguments: Any) -> Callable[..., Any]:
@@ -129,10 +129,6 @@ class _Bound:
     def __call__(self, mode: int, t: float, u: Any, y: Any) -> int:
         buffers = u.ctypes.data, u.size, y.ctypes.data, y.size
         return self._call(*self.addresses[1:], mode, t, *buffers)
-
-
-def _interpreted(kind: type) -> bool:
-    return getattr(kind, "INTERPRETED", False)
 
 
 @functools.cache

@@ -27,7 +27,7 @@ from numba.extending import (
 
 from rlsblocks.engine.parts import Form, copy_part
 
-_SCALARS = {"float": types.float64, "int": types.intp, "bool": types.boolean}
+_SCALARS = {"float": types.float64, "int": types.intp, "Count": types.int64, "bool": types.boolean}
 _FLOATS, _TABLE = types.CPointer(types.float64), types.CPointer(types.int64)
 _TABLE_WIDTH = 4
 

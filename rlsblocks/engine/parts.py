@@ -13,7 +13,8 @@ import numpy as np
 
 from rlsblocks._checks import Array
 
-SCALARS = {"float": np.float64, "int": int, "bool": bool}
+Count = int  # a whole number that may grow for years, so C gives it 64 bits
+SCALARS = {"float": np.float64, "int": int, "Count": int, "bool": bool}
 
 
 @dataclasses.dataclass
@@ -113,6 +114,12 @@ def reachable(start: Any, form: Form) -> list[Any]:
             homes = [function.__globals__.get(name), *(getattr(kind, name, None) for kind in kinds)]
             found += dict.fromkeys(f for f in homes if inspect.isfunction(f) and f not in found)
     return found
+
+
+@functools.cache
+def why_interpreted(form: Form) -> str:
+    """Why a part that runs a user's own Python cannot be compiled; or nothing."""
+    return "".join(getattr(kind, "INTERPRETED", "") for kind in kinds_in(form))
 
 
 def kinds_in(form: Form) -> Iterator[type]:

@@ -10,6 +10,16 @@ LARGEST = Threshold(1e100, single=1e15)
 # Below this a weight is about to underflow.
 FAINTEST = Threshold(1e-200, single=1e-30)
 
+# The functions of numpy that a step may call on numbers, with their names in C.
+ELEMENTARY = {
+    "sqrt": "sqrt", "cbrt": "cbrt", "exp": "exp", "expm1": "expm1", "log": "log", "log1p": "log1p",
+    "log2": "log2", "log10": "log10", "sin": "sin", "cos": "cos", "tan": "tan", "arcsin": "asin",
+    "arccos": "acos", "arctan": "atan", "arctan2": "atan2", "sinh": "sinh", "cosh": "cosh",
+    "tanh": "tanh", "arcsinh": "asinh", "arccosh": "acosh", "arctanh": "atanh", "hypot": "hypot",
+    "floor": "floor", "ceil": "ceil", "trunc": "trunc", "rint": "rint", "fmod": "fmod",
+    "copysign": "copysign", "power": "pow",
+}  # fmt: skip
+
 
 def dot(a: Array, b: Array) -> float:
     total = 0.0

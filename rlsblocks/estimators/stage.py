@@ -93,6 +93,7 @@ def estimator_stage(
     fields = *ports, *shown, rows[0], scales[0], errors[0], core
     part = Resettable(*fields, inputs["reset"], core) if "reset" in inputs else Estimating(*fields)
     stage = Stage(part, shapes, type(estimator).__name__)
+    estimator._equip(stage.machine.part.core)
     stage.python_ports = [2 + diagnostics.index(name) for name in starts]
     place, latest = stage.machine.layout.places["core"], [np.zeros(0)]
 

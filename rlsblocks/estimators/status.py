@@ -22,6 +22,8 @@ class Status(enum.IntEnum):
     """The plant has switched, and a new model has just been adopted."""
     POOR_MODEL = 6
     """`OutputError` finds that these orders cannot describe the plant."""
+    TOO_MANY_GAPS = 7
+    """`OutputError` never gets y at enough ticks in a row, so it learns nothing."""
 
     def __str__(self) -> str:
         return self.name.lower().replace("_", " ")

@@ -10,9 +10,11 @@ import inspect
 import math
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from rlsblocks.engine.parts import copy_part
+from rlsblocks.engine.vectors import ELEMENTARY
 from rlsblocks.export import values as c
 from rlsblocks.export.comments import source_of
-from rlsblocks.export.values import BOOL, INT, REAL, Number, Record, Value, View
+from rlsblocks.export.values import BOOL, COUNT, INT, REAL, Number, Record, Value, View
 
 if TYPE_CHECKING:
     from rlsblocks.export.program import Program
@@ -21,7 +23,8 @@ _SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Mod: "%",
 _COMPARISONS = {
     ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
 }  # fmt: skip
-_MATH = {"sqrt", "exp", "expm1", "log", "log1p", "sin", "cos", "pow", "copysign"}
+_MATH = {f"np.{name}": own for name, own in ELEMENTARY.items()}
+_MATH |= {f"math.{own}": own for own in ELEMENTARY.values()}
 
 
 class Expressions:
@@ -44,16 +47,18 @@ class Expressions:
         value = self.value(node)
         if not isinstance(value, Number):
             self.refuse(node, "must be a number; an operation on a whole array would allocate")
-        if kind is not None and c.widest(value.kind, kind) != kind:
+        if kind is not None and c.widest(value.kind, kind) not in (kind, COUNT * (kind == INT)):
             self.refuse(node, f"must be {'true or false' if kind == BOOL else 'a whole number'}")
         return value
 
     def calls_a_step(self, node: ast.AST) -> bool:
         """Whether evaluating it may change something."""
         called = (ast.unparse(part.func) for part in ast.walk(node) if isinstance(part, ast.Call))
-        return any(name not in vars(builtins) and name[:5] != "math." for name in called)
+        return any(name not in vars(builtins) and name not in _MATH for name in called)
 
     def operation(self, node: Any, left: Number, right: Number) -> Number:
+        if isinstance(node.op, ast.Pow):
+            return self._math("pow", left, right)
         if type(node.op) not in _SIGNS:
             self.refuse(node)
         real, sign = REAL in (left.kind, right.kind), _SIGNS[type(node.op)]
@@ -178,8 +183,14 @@ class Expressions:
         name, callee = ast.unparse(node.func), self._global(node.func)
         if node.keywords:
             self.refuse(node, "must give its arguments in order")
-        if name[:5] == "math." and name[5:] in _MATH:
-            return self._math(name[5:], *map(self.number, node.args))
+        if name in _MATH:
+            return self._math(_MATH[name], *map(self.number, node.args))
+        if name == "np.divide":
+            above, below = map(self.number, node.args)
+            return c.arithmetic(c.cast(above, REAL), "/", below)
+        if callee is copy_part:
+            target, source = (self.value(side).text for side in node.args)
+            return Number(f"*{target} = *{source}".replace("*&", ""), "void")
         if name in ("abs", "float", "int", "min", "max"):
             return self._builtin(name, [self.number(argument) for argument in node.args])
         arguments = []
@@ -197,9 +208,11 @@ class Expressions:
     def _builtin(self, name: str, arguments: list[Number]) -> Number:
         first, kind = arguments[0], c.widest(INT, *(argument.kind for argument in arguments))
         if name in ("float", "int"):
-            return c.cast(first, INT if name == "int" else REAL)
+            return c.cast(first, REAL if name == "float" else COUNT if kind == COUNT else INT)
+        if name == "abs" and kind != REAL:
+            return self._builtin("max", [first, Number(f"-{first.within(c.ATOM)}", kind)])
         if name == "abs":
-            return c.cast(self._math("fabs", first), kind)
+            return self._math("fabs", first)
         helper = self.program.helper(name, kind)
         return functools.reduce(
             lambda a, b: Number(f"{helper}({a.text}, {b.text})", kind), arguments

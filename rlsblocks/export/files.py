@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rlsblocks import _checks as check
-from rlsblocks.engine.parts import reachable
+from rlsblocks.engine.parts import reachable, why_interpreted
 from rlsblocks.engine.runner import Runner, machine_of, runner_of
 from rlsblocks.export.comments import comment
 from rlsblocks.export.interfaces import Entry, interface
@@ -67,6 +67,8 @@ class _Export:
         self.machine, self.interface, namer = machine_of(runner), interface(runner), Namer()
         form, title = self.machine.layout.form, type(runner).__name__
         step = getattr(form.kind, self.interface.step)
+        if reason := why_interpreted(form):
+            raise ValueError(f"this {title} cannot be exported. {reason}")
         steps = reachable(step, form)
         if any("linalg" in function.__code__.co_names for function in steps):
             raise ValueError(

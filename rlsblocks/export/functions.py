@@ -11,12 +11,12 @@ from rlsblocks.export.comments import comment
 from rlsblocks.export.expressions import Expressions
 from rlsblocks.export.listing import Listing, wrapped
 from rlsblocks.export.names import identifier
-from rlsblocks.export.values import BOOL, INT, REAL, Number, Record, Value, View
+from rlsblocks.export.values import BOOL, COUNT, INT, Number, Record, Value, View
 
 if TYPE_CHECKING:
     from rlsblocks.export.program import Program
 
-_ANNOTATIONS = {"float": REAL, "int": INT, "bool": BOOL, "None": "void"}
+_ANNOTATIONS = c.KINDS | {"None": "void"}
 _SIZES = {1: ["size"], 2: ["rows", "columns"], 3: ["layers", "rows", "columns"]}
 
 
@@ -103,6 +103,9 @@ class Function(Expressions):
             f" {_converted(self.number(node.value), Number('', self.result))}" if node.value else ""
         )
         self.listing.add(f"return{value};")
+
+    def _on_pass(self, node: ast.Pass) -> None:
+        """C needs no word for it."""
 
     def _on_break(self, node: ast.Break) -> None:
         self.listing.add("break;")
@@ -237,8 +240,9 @@ def _type(value: Number | Record) -> str:
 
 def _converted(value: Value, like: Value) -> str:
     """Only a real that becomes a whole number needs saying."""
-    if isinstance(value, Number) and isinstance(like, Number) and like.kind == INT != value.kind:
-        return c.cast(value, INT).text
+    if isinstance(value, Number) and isinstance(like, Number) and like.kind in (INT, COUNT):
+        narrows = c.widest(value.kind, like.kind) != like.kind or value.kind == BOOL
+        return c.cast(value, like.kind).text if narrows else value.text
     return value.text
 
 

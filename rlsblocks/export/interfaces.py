@@ -18,6 +18,7 @@ from rlsblocks.estimators.output_error.law import OutputError
 from rlsblocks.estimators.status import Status
 from rlsblocks.export.values import BOOL, REAL, Number, Value, array
 from rlsblocks.systems.delay_line import DelayLine
+from rlsblocks.systems.filtering import Filter
 
 
 @dataclass
@@ -50,6 +51,8 @@ def interface(runner: Any) -> Interface:
         return _estimator(runner, "Take this tick's input and output.", signals)
     if isinstance(runner, DelayLine):
         return _regressor(runner)
+    if isinstance(runner, Filter):
+        return _filter(runner)
     if isinstance(runner, Supervisor):
         return _supervisor(theta_size(runner))
     if isinstance(runner, SelfTuningPID):
@@ -107,6 +110,13 @@ def _regressor(runner: DelayLine) -> Interface:
     update = Entry("update", "const $_real *", summary, [*body, "{call};", "return self->last;"])
     update.parameters = parameters
     return Interface("step", arguments, [update], {"N": n})
+
+
+def _filter(runner: Filter) -> Interface:
+    n = runner._width
+    summary = "Take this tick's sample, and fill in the $_N values that belong to this tick."
+    update = Entry("update", "void", summary, ["{call};"], ["$_real x", f"$_real values[{n}]"])
+    return Interface("step", [*_numbers("x"), array("values", n)], [update], {"N": n})
 
 
 def _supervisor(n: int) -> Interface:

@@ -18,6 +18,8 @@ _LIBRARY = """
     abs ceil copysign cos drem erf exp expm1 fabs finite floor fma fmax fmin fmod gamma infinity j0
     j1 jn log log1p nan pow remainder rint round scalb signgam sin sqrt tan trunc y0 y1 yn DOMAIN
     HUGE INFINITY NAN NULL OVERFLOW SING UNDERFLOW lesser greater lesser_int greater_int real main
+    lesser_count greater_count acos acosh asin asinh atan atan2 atanh cbrt cosh hypot log10 log2 sinh
+    tanh
 """
 RESERVED = frozenset((_KEYWORDS + _LIBRARY).split())
 # name.h would hide a standard header, or name_t would be a standard type.

@@ -105,7 +105,7 @@ class Program:
     def helper(self, builtin: str, kind: str) -> str:
         """Python's min and max, which keep their first argument beside a NaN, unlike fmin."""
         name, sign = ("lesser", "<") if builtin == "min" else ("greater", ">")
-        name += "_int" * (kind == INT)
+        name += {INT: "_int", c.COUNT: "_count"}.get(kind, "")
         body = f"{{\n    return b {sign} a ? b : a;\n}}\n"
         self._helpers[name] = f"static inline {kind} {name}({kind} a, {kind} b)\n{body}"
         return name

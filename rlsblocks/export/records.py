@@ -15,9 +15,18 @@ from rlsblocks.engine.parts import Layout
 from rlsblocks.engine.vectors import FAINTEST, LARGEST
 from rlsblocks.export.comments import WIDTH, comment, source_of
 from rlsblocks.export.names import Namer, identifier, snake
-from rlsblocks.export.values import BOOL, INT, REAL, Number, Precision, Record, Value, array
-
-_KINDS = {"float": REAL, "int": INT, "bool": BOOL}
+from rlsblocks.export.values import (
+    BOOL,
+    COUNT,
+    INT,
+    KINDS,
+    REAL,
+    Number,
+    Precision,
+    Record,
+    Value,
+    array,
+)
 
 
 class Struct:
@@ -34,10 +43,10 @@ class Struct:
         self.arrays = {key: shape for key, shape in layout.shapes.items() if shape}
         self.scalars, self.fixed = {}, {}
         for key, kind in layout.form.fields:
-            if kind in ("int", "bool") and key not in changing:
-                self.fixed[key] = _KINDS[kind], int(x[layout.places[key]][0])
-            elif kind in _KINDS:
-                self.scalars[key] = _KINDS[kind]
+            if kind in ("int", "Count", "bool") and key not in changing:
+                self.fixed[key] = BOOL if kind == "bool" else INT, int(x[layout.places[key]][0])
+            elif kind in KINDS:
+                self.scalars[key] = KINDS[kind]
 
     def field(self, record: Record, name: str) -> Value | None:
         member = record.member(identifier(name))
@@ -64,11 +73,17 @@ class Struct:
 
     def size(self, real: int) -> int:
         """In bytes, where each member is aligned to its own size."""
-        used = sum(
-            real if kind == REAL else 4 if kind == INT else 1 for kind in self.scalars.values()
-        )
-        used += real * sum(max(math.prod(shape), 1) for shape in self.arrays.values())
-        return -(-used // real) * real + sum(inner.size(real) for inner in self.inner.values())
+        widths, used = {REAL: real, COUNT: 8, INT: 4, BOOL: 1}, 0
+        for name, kind, _ in self._members():
+            inner = self.inner.get(name)
+            step = inner.alignment(real) if inner else widths[kind]
+            count = max(math.prod(self.arrays.get(name, ())), 1)
+            used += -used % step + (inner.size(real) if inner else count * step)
+        return used + -used % self.alignment(real)
+
+    def alignment(self, real: int) -> int:
+        own = [8 if kind == COUNT else real for kind in [REAL, *self.scalars.values()]]
+        return max(own + [inner.alignment(real) for inner in self.inner.values()])
 
     def assignments(self, record: Record, precision: Precision) -> Iterator[str]:
         """Statements that turn a struct of zeros into the state `x`."""
@@ -79,7 +94,7 @@ class Struct:
             elif field is None or not values.size:
                 continue
             elif isinstance(field, Number) and field.kind != REAL:
-                yield f"{field.text} = {int(values[0]) if field.kind == INT else 'true'};"
+                yield f"{field.text} = {int(values[0]) if field.kind != BOOL else 'true'};"
             else:
                 texts = [precision.literal(_in_range(v, precision)).text for v in values.tolist()]
                 scalar = isinstance(field, Number)
@@ -95,7 +110,8 @@ class Struct:
 
     def _members(self) -> Iterator[tuple[str, str, str]]:
         """The widest first, which leaves no gaps."""
-        yield from ((name, REAL, "") for name, kind in self.scalars.items() if kind == REAL)
+        for wide in (COUNT, REAL):
+            yield from ((name, kind, "") for name, kind in self.scalars.items() if kind == wide)
         for name, shape in self.arrays.items():  # C has no empty array
             yield name, REAL, f"[{' * '.join(map(str, shape)) if all(shape) else 1}]"
         yield from ((name, inner.name, "") for name, inner in self.inner.items())

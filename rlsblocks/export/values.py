@@ -11,8 +11,9 @@ import numpy as np
 if TYPE_CHECKING:
     from rlsblocks.export.records import Struct
 
-BOOL, INT, REAL = "bool", "int32_t", "real"
-_WIDTH = [BOOL, INT, REAL]
+BOOL, INT, COUNT, REAL = "bool", "int32_t", "int64_t", "real"
+KINDS = {"float": REAL, "int": INT, "Count": COUNT, "bool": BOOL}
+_WIDTH = [BOOL, INT, COUNT, REAL]
 CHOICE, OR, AND, COMPARISON, SUM, PRODUCT, UNARY, ATOM = range(8)
 _BINDING = {"+": SUM, "-": SUM, "*": PRODUCT, "/": PRODUCT, "%": PRODUCT}
 _FOLD = {"+": operator.add, "-": operator.sub, "*": operator.mul}

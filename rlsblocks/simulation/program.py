@@ -11,6 +11,7 @@ import numpy as np
 
 from rlsblocks._checks import Array
 from rlsblocks.blocks import Signal, callback, nodes
+from rlsblocks.engine.parts import why_interpreted
 from rlsblocks.engine.stage import OUTPUT
 from rlsblocks.simulation import loop
 from rlsblocks.simulation.graph import AHEAD, ALWAYS, TICKS, Action, Graph, Node
@@ -35,7 +36,11 @@ class Program:
             finished = any((node.block, port) in wanted for port in slow)
             self._actions += [action, Action(node, _FINISH, when)] if finished else [action]
         self.machines = [node.stage.machine for node in graph.nodes if node.stage]
-        self.in_python = [a.node for a in self._actions if a.mode == _FINISH or not a.node.stage]
+        self.in_python = [
+            node
+            for node, mode, _ in self._actions
+            if mode == _FINISH or not node.stage or why_interpreted(node.stage.machine.layout.form)
+        ]
         self._link()
         self._schedule(state.tf, step)
         self._make_log()

@@ -21,6 +21,7 @@ PUBLIC = """
     AdaptivePID FiniteTimeCL GPC OutputError PolePlacement SelfTuner Supervisor Trust export_c
     explore to_continuous
     Gains SelfTuningPID SweepOptions sweep
+    CustomEstimator DerivativeFilter Laguerre Law Part compare
 """
 
 

@@ -11,14 +11,15 @@ from rlsblocks.blocks._host import ours
 _THETA = r"$\hat\theta$"
 _ESTIMATORS = {
     "TWOLAYER_RLS": "2-layer", "SWITCHING_RLS": "switch", "DF_CL": "DF-CL", "FT_CL": "FT-CL",
-    "OUTPUT_ERROR": "OE",
+    "OUTPUT_ERROR": "OE", "CUSTOM_ESTIMATOR": "custom", "LAGUERRE_REGRESSOR": "Laguerre",
     "DIRECTIONAL_RLS": "DF-RLS", "RESETTING_RLS": "reset", "KALMAN": "Kalman",
     "NORMALIZED_GRADIENT": "NLMS", "GRADIENT": "LMS", "SLIDING_WINDOW": "window",
 }  # fmt: skip
 _SYMBOLS = {
     "POLE_PLACEMENT": ("RST", "poles"), "SWITCHED_PLANT": ("$G_i$", "plant"),
     "GPC": ("GPC", "predict"), "ADAPTIVE_PID": ("PID", "adapt"), "SELF_TUNER": ("STR", "tuner"),
-    "SELF_TUNING_PID": ("PID", "auto"),
+    "SELF_TUNING_PID": ("PID", "auto"), "CUSTOM": ("$f$", "custom"),
+    "DERIVATIVE_FILTER": ("$d/dt$", "filter"),
     "SUPERVISOR": (r"$\hat\theta$?", "trust"), "MODEL_READOUT": ("$G(s)$", "readout"),
 }  # fmt: skip
 _X = np.linspace(0.05, 0.95, 200)

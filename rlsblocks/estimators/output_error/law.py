@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -45,6 +47,8 @@ _MARGIN = 4.0
 _LONGEST_GAP = 3
 # The two models mean the same switch if they place it within so many samples.
 _SAME = 50.0
+# After so many readings of y that each lack an earlier one, the sensor is too slow for the model.
+_MOST_LONE_READINGS = 20
 
 
 @dataclass
@@ -71,6 +75,7 @@ class NullSpace(Part):
     reduction: Reduction
     excitation: Excitation
     alarm: Alarm
+    lone_readings: int = 0
 
     def step(self, u: Array, y: float, enabled: bool, now: float) -> Status:
         n, long, row = self.estimate.size, self.long, self.rows[0]
@@ -86,6 +91,12 @@ class NullSpace(Part):
             status = self.run_short(status, now)
         if enabled:
             self.work()
+        if usable:
+            self.lone_readings = (
+                0 if sane(row) else min(self.lone_readings + 1, _MOST_LONE_READINGS + n)
+            )
+        if enabled and self.lone_readings >= _MOST_LONE_READINGS + n:
+            return Status.TOO_MANY_GAPS
         if not usable:
             return Status.SKIPPED
         exact = self.choose()
@@ -239,7 +250,9 @@ class _Tracker(Recorder):
         status = law.step(rows[0, :inputs], rows[0, inputs], enabled, self.samples)
         error = rows[0, inputs] - dot(self.theta[0], law.delays.last)
         errors[0, 0] = error if abs(error) < LARGEST else 0.0
-        self.skipped += int(enabled and status == Status.SKIPPED)
+        self.skipped += int(
+            enabled and not (sane(rows[0, :inputs]) and abs(rows[0, inputs]) < LARGEST)
+        )
         if not sane(law.estimate):
             return Status.DIVERGED
         self.bounds.confine(self.theta[0], law.estimate, 0, law)
@@ -252,6 +265,9 @@ class OutputError(Recording):
     It is right whatever the colour of the noise, in open and in closed loop. It fits a long ARX
     model, which can hold the noise too, and reduces that to the orders given. It finds switches
     by itself. θ has the order and the signs of `Structure`.
+
+    It bridges short gaps in y, but cannot learn from a sensor that is read only every few ticks.
+    Its status is then "too many gaps", and it warns. Use `Laguerre` there.
 
     Parameters
     ----------
@@ -315,7 +331,8 @@ class OutputError(Recording):
         room[1][0, 0] = 1.0 if enable else DISABLED
         if reset:
             self._restart()
-        self._machine.call("run", *room)
+        if self._machine.call("run", *room) and not math.isfinite(measured):
+            self._warn_of_gaps()
         return room[2][0, 0].copy()
 
     def run(
@@ -345,7 +362,18 @@ class OutputError(Recording):
             raise ValueError(
                 f"u has {len(inputs)} rows and y {len(measured)}; give as many of each"
             )
-        return self._record([inputs, measured], None, diagnostics, enable, reset, ())
+        trace = self._record([inputs, measured], None, diagnostics, enable, reset, ())
+        self._warn_of_gaps()
+        return trace
+
+    def _warn_of_gaps(self) -> None:
+        if self.status == Status.TOO_MANY_GAPS:
+            warnings.warn(
+                "OutputError learns nothing, because it needs y at several ticks in a row. For a "
+                "slow sensor, run it at the sensor's rate with u held as long; or use RLS on a "
+                "Laguerre regressor, which needs no past y",
+                stacklevel=3,
+            )
 
     def _std_error(self, law: Any, theta: Array) -> Array:
         ones = np.ones_like(law.variance)

@@ -1,0 +1,1 @@
+"""A user's own law or part: its numpy code, rewritten as steps."""

@@ -1,0 +1,42 @@
+"""The classes from which a user's own law or part is derived."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from typing import Any
+
+
+class Law:
+    """Derive a dataclass from this, with a method `step(self, theta, phi, y)`.
+
+    `step` is given one sample of y = φᵀθ, and changes `theta` in place. The fields hold the law's
+    settings and state. Give an instance to `CustomEstimator` or to the block `CUSTOM_ESTIMATOR`.
+    """
+
+
+class Part:
+    """Derive a dataclass from this, with a method `output`, and `update` if it has a state.
+
+    The methods' arguments are the inputs. At each tick, `output` returns the outputs and changes
+    nothing; its arguments have direct feedthrough. Then `update` changes the state. Give an
+    instance to the block `CUSTOM`.
+    """
+
+
+def own_copy(name: str, given: Any, base: type, method: str) -> Any:
+    """A copy of a user's law or part, so that no run changes the original."""
+    if isinstance(given, type) and issubclass(given, base):
+        raise ValueError(f"{name} must be an instance; write {given.__name__}(), with the brackets")
+    if not isinstance(given, base) or not callable(getattr(given, method, None)):
+        raise ValueError(
+            f"{name} must be an instance of a dataclass that is derived from "
+            f"rlsblocks.{base.__name__} and has a method {method}, not {given!r:.60}; "
+            "it can be given only from Python, and not from a saved diagram"
+        )
+    return copy.deepcopy(given)
+
+
+def setting_names(given: Any) -> list[str]:
+    fields = dataclasses.fields(given) if dataclasses.is_dataclass(given) else ()
+    return [field.name for field in fields if field.init]
