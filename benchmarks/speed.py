@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
+from dataclasses import dataclass
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -76,6 +77,23 @@ def against_a_bare_loop(n, count):
     Phi, y = data(count, n)
     times = race(lambda: rb.RLS(n, lam=0.99).run(Phi, y), lambda: bare_rls(Phi, y, 0.99), 15)
     return line(f"`RLS.run`, n = {n}", "a bare compiled loop", *times / count, 4)
+
+
+@dataclass
+class Textbook(rb.Law):
+    P: np.ndarray
+    lam: float = 0.99
+
+    def step(self, theta, phi, y):
+        K = self.P @ phi / (self.lam + phi @ self.P @ phi)
+        theta += K * (y - phi @ theta)
+        self.P = (self.P - np.outer(K, phi @ self.P)) / self.lam
+
+
+def a_users_law(n, count):
+    (Phi, y), own = data(count, n), rb.CustomEstimator(n, Textbook(1000.0 * np.eye(n)))
+    times = race(lambda: own.reset() or own.run(Phi, y), lambda: rb.RLS(n, lam=0.99).run(Phi, y))
+    return line(f"a user's RLS in numpy, n = {n}", "`RLS.run`", *times / count, 3)
 
 
 def output_error(count=10_000, few=2000):
@@ -193,6 +211,7 @@ def compiled_again():
 def measure(folder):
     for compare in (against_a_bare_loop, against_polars):
         yield from (compare(n, count) for n, count in ((4, 200_000), (16, 50_000), (64, 10_000)))
+    yield from (a_users_law(n, count) for n, count in ((4, 200_000), (16, 50_000)))
     yield output_error()
     targets = {rb.TwoLayerRLS: 1 / 15, rb.SwitchingRLS: 1}
     yield from (against_padasip(law, target=targets.get(law)) for law in LAWS.values())

@@ -35,7 +35,8 @@ from .estimators.switching.law import SwitchingRLS as SwitchingRLS
 from .estimators.trace import Trace as Trace
 from .estimators.two_layer import TwoLayerRLS as TwoLayerRLS
 from .exploring.window import explore as explore
-from .export.files import export_c as export_c
+from .export.exporting import export_c as export_c
+from .export.fmu.packing import export_fmu as export_fmu
 from .identification.procedure import identify as identify
 from .identification.result import Model as Model
 from .logs.log import Log as Log

@@ -121,10 +121,28 @@ int main(void) {{
     return on_target(folder, program, source)
 
 
-def footprint(folder):
+def footprint(folder, entry="update"):
     """The bytes of flash that the last export takes with what it needs of libm, and of RAM."""
-    image, kept = folder / "alone.elf", ["-Wl,-u,law_init,-e,law_update,--gc-sections"]
+    image, kept = folder / "alone.elf", [f"-Wl,-u,law_init,-e,law_{entry},--gc-sections"]
     link = "-nostartfiles", "--specs=nano.specs", "--specs=nosys.specs", "-ffunction-sections"
     call("arm-none-eabi-gcc", *CORTEX, *link, *kept, folder / "law.c", "-lm", "-o", image)
     text, data = map(int, call("arm-none-eabi-size", image).stdout.split()[6:8])
     return text + data, int(re.search(r"RAM: (\d+)", (folder / "law.h").read_text())[1])
+
+
+def diagram_on_target(bd, folder, steps, **cut):
+    """A row a step of a whole diagram: the instructions, the stack, then its outputs."""
+    _, source = rb.export_c(bd, folder, precision="single", **cut)
+    program = f"""#include "law.h"
+static law_t law;
+int main(void) {{
+    law_inputs_t in = {{0}};
+    law_outputs_t out;
+    law_init(&law);
+    for (int k = 0; k < {steps}; k++) {{
+        MEASURE(law_step(&law, &in, &out));
+        report((const float *)&out, sizeof out / sizeof(float));
+    }}
+    return 0;
+}}"""
+    return on_target(folder, program, source)

@@ -8,8 +8,9 @@ from rlsblocks.blocks import _callback as callback
 from rlsblocks.blocks import _editing as editing
 from rlsblocks.blocks import _host as host
 from rlsblocks.blocks import _nodes as nodes
+from rlsblocks.blocks import _surroundings as surroundings
 from rlsblocks.blocks._own_runner import run_under_bdsim
-from rlsblocks.blocks._ports import Port, Signal, find_signal, wires_into
+from rlsblocks.blocks._ports import Port, Signal, feeding, find_signal, wires_into
 from rlsblocks.blocks._simulator import simulator
 
 __all__ = [
@@ -17,10 +18,12 @@ __all__ = [
     "Signal",
     "callback",
     "editing",
+    "feeding",
     "find_signal",
     "host",
     "nodes",
     "run_under_bdsim",
     "simulator",
+    "surroundings",
     "wires_into",
 ]

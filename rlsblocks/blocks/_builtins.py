@@ -83,7 +83,7 @@ def _ramp(block: Any, ports: list[Any], shape: Shape) -> Stage:
 
 
 def _waveform(block: Any, ports: list[Any], shape: Shape) -> Stage:
-    numbers = block._hz, block.phase, block.duty, block.amplitude, block.offset
+    numbers = host.hertz(block), block.phase, block.duty, block.amplitude, block.offset
     part = sources.Waveform(sources.WAVES.index(block.wave), *map(float, numbers))
     return Stage(part, [()], stepwise=block.wave == "square")
 

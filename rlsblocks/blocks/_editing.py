@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import io
+import linecache
+import marshal
 import pickle
 import types
 from collections.abc import Callable, Iterable
@@ -92,7 +94,15 @@ def pack(thing: Any) -> bytes:
     """Pickle with lambdas and local classes, but without the simulator and its block factories."""
     import cloudpickle
 
+    sources: dict[str, list[str]] = {}
+
     class Packer(cloudpickle.Pickler):
+        def reducer_override(self, item: Any) -> Any:
+            if isinstance(item, types.CodeType):  # a user's step is compiled from its source
+                source = sources.setdefault(item.co_filename, linecache.getlines(item.co_filename))
+                return _code_with_source, (marshal.dumps(item), source)
+            return super().reducer_override(item)
+
         def persistent_id(self, item: Any) -> str | None:
             owner = item.__self__ if isinstance(item, types.MethodType) else None
             if isinstance(owner, bdsim.BDSim | bdsim.BlockDiagram):
@@ -102,6 +112,13 @@ def pack(thing: Any) -> bytes:
     stream = io.BytesIO()
     Packer(stream).dump(thing)
     return stream.getvalue()
+
+
+def _code_with_source(dumped: bytes, lines: list[str]) -> types.CodeType:
+    code = marshal.loads(dumped)
+    if lines and linecache.getlines(code.co_filename) != lines:
+        linecache.cache[code.co_filename] = sum(map(len, lines)), None, lines, code.co_filename
+    return code
 
 
 def unpack(packed: bytes) -> Any:

@@ -126,6 +126,11 @@ def input_shapes(block: Any) -> list[tuple[int, ...]]:
     return [] if any(value is None for value in values) else list(map(np.shape, values))
 
 
+def hertz(waveform: Any) -> float:
+    """bdsim gives the frequency only in the unit in which it was set."""
+    return waveform._hz
+
+
 def at_tick(clock: Clock, tick: int, t: float) -> bool:
     return abs(t - clock.time(tick)) <= min(SIMULTANEOUS, 0.01 * clock.T)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -60,13 +60,13 @@ def in_order(bd: Any) -> list[Any]:
 
 
 @contextlib.contextmanager
-def running(bd: Any, seconds: float) -> Iterator[Any]:
+def running(bd: Any, seconds: float, whatever_the_options: bool = False) -> Iterator[Any]:
     """The state of a run, as blocks expect it to be while bdsim starts and steps them."""
     runtime, state = bd.runtime, BDSimState()
-    for name in _OPTIONS:
+    for name in () if whatever_the_options else _OPTIONS:
         if getattr(runtime.options, name, None):
             raise NeedsBdsim(f"the simulator's option {name} is set")
-    if not runtime.options.check:
+    if not (runtime.options.check or whatever_the_options):
         raise NeedsBdsim("the simulator's option check is off")
     state.T, state.tf, state.t, state.options = seconds, seconds, 0.0, runtime.options
     context, before = runtime._make_context(bd, state, runtime.options), runtime._get_context()
@@ -102,6 +102,12 @@ def start_node(bd: Any, block: Any, state: Any) -> Node:
     else:
         raise _kept_by(block, "is continuous, and not one of bdsim's linear blocks without limits")
     return node
+
+
+def python_ports(block: Any) -> Collection[int]:
+    """The outputs of one of our blocks that no step can give."""
+    ours = isinstance(block, SettableBlock)
+    return block._open(host.input_shapes(block)).python_ports if ours else ()
 
 
 def fail(node: Node, t: float, error: Exception) -> None:

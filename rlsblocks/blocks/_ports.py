@@ -22,6 +22,12 @@ def find_signal(bd: Any, name: str, port: Any) -> Signal:
     return Signal([(plug.block, plug.port) for plug in plugs], joined)
 
 
+def input_plug(block: Any, port: int) -> Any:
+    plug = Plug(block, port)
+    vars(plug)["names_input"] = True
+    return plug
+
+
 def feeding(block: Any) -> list[Port]:
     """The output behind each input of a block in a compiled diagram."""
     return [(wire.start.block, wire.start.port) for wire in block._input_wires]
@@ -29,8 +35,7 @@ def feeding(block: Any) -> list[Port]:
 
 def _sources(bd: Any, name: str, port: Any) -> list[Any]:
     """The output plugs that carry the signals on a port."""
-    if isinstance(port, str) and (found := re.fullmatch(r"([^[]+)(?:\[(\d+)\])?", port)):
-        port = bd[found[1]][int(found[2] or 0)]
+    port = _named_port(bd, name, port) if isinstance(port, str) else port
     plug = port[0] if isinstance(port, Block) else port
     if not isinstance(plug, Plug):
         raise ValueError(f"{name} must be a block or one of its ports, not {port!r:.60}")
@@ -49,6 +54,27 @@ def _sources(bd: Any, name: str, port: Any) -> list[Any]:
     if not chosen or None in chosen:
         raise ValueError(f"{name}: the block {block.name!r} has no signal on port {index}")
     return chosen
+
+
+def _named_port(bd: Any, name: str, text: str) -> Any:
+    """From "block", "block[1]" or "block.port"."""
+    blocks, (title, _, port) = bd.blocknames | bd.subsystems, text.rpartition(".")
+    if text in blocks:
+        return blocks[text]
+    if (found := re.fullmatch(r"(.+)\[(\d{1,9})\]", text)) and found[1] in blocks:
+        return blocks[found[1]][int(found[2])]
+    if title not in blocks:
+        raise ValueError(
+            f"{name}: {text!r:.60} names no block; write block, block.port or block[number], where "
+            f"the blocks are {', '.join(map(repr, blocks)):.400}"
+        )
+    block = blocks[title]
+    outputs, inputs = list(block._outport_names or ()), list(block._inport_names or ())
+    if port not in outputs + inputs:
+        raise ValueError(
+            f"{name}: the block {title!r} has no port {port!r:.40}, only {outputs + inputs}"
+        )
+    return block[outputs.index(port)] if port in outputs else input_plug(block, inputs.index(port))
 
 
 def wires_into(bd: Any, block: Any) -> list[Any]:

@@ -11,21 +11,63 @@ from rlsblocks.diagrams.models import locate
 
 
 def register(commands: Any) -> None:
-    summary = "write a block of a saved diagram as C for a microcontroller"
+    summary = "write a saved diagram, or one of its blocks, as C or as an FMU"
     add = add_command(commands, "export", summary, _export).add_argument
     add("model", metavar="MODEL.bd", help="a file, or the name of a bundled model")
-    add("--block", required=True, metavar="NAME", help="the block's title")
-    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the two files")
+    several: dict[str, Any] = {"action": "append", "default": []}
+    add("--input", **several, metavar="NAME=BLOCK.PORT", help="a signal that comes from outside")
+    add("--output", **several, metavar="NAME=BLOCK.PORT", help="default: what the scopes show")
+    add("--tunable", **several, metavar="BLOCK.SETTING", help="a setting to change on the target")
+    add("--block", metavar="NAME", help="export only the block or subsystem of this title")
+    add("--out", type=Path, default="results", metavar="DIR", help="default: results")
     add("--name", help="starts every name in the code; default: from the title")
     add("--precision", choices=("double", "single"), default="double", help="default: double")
-    add("--after", type=float, metavar="SECONDS", help="export the state after a run this long")
+    add("--fmu", action="store_true", help="write a co-simulation FMU in place of the C files")
+    add("--check", action="store_true", help="compile the C, and compare it with the simulation")
+    add("--duration", type=float, metavar="SECONDS", help="of the check; default: as saved")
+    add(
+        "--after",
+        type=float,
+        metavar="SECONDS",
+        help="with --block: its state after a run this long",
+    )
 
 
 def _export(arguments: argparse.Namespace) -> None:
-    from rlsblocks.diagrams.exporting import exportable
-    from rlsblocks.export.files import export_c
+    from rlsblocks.diagrams import exporting
+    from rlsblocks.diagrams.running import checked_duration
+    from rlsblocks.export.diagram.checking import report
+    from rlsblocks.export.exporting import export_c, precision_of
+    from rlsblocks.export.fmu.packing import identifier_for, write_fmu
     from rlsblocks.export.names import checked_name, name_for
 
-    name = name_for(arguments.block) if arguments.name is None else checked_name(arguments.name)
-    law = exportable(locate(arguments.model), arguments.block, arguments.after)
-    list_written(export_c(law, prepare(arguments.out), name, arguments.precision))
+    path, title = locate(arguments.model), arguments.block
+    name = checked_name(arguments.name) if arguments.name is not None else None
+    name = name or (identifier_for(path) if title is None else name_for(title))
+    if arguments.fmu and arguments.precision == "single":
+        raise ValueError("an FMU of FMI 2.0 computes in double; leave --precision out")
+    if title is not None and (arguments.input or arguments.output):
+        raise ValueError("--block exports by the block's own ports; leave --input and --output out")
+    whole = title is None or arguments.fmu or arguments.tunable
+    law = None if whole else exporting.exportable(path, title, arguments.after)
+    if law is None and arguments.after is not None:
+        raise ValueError("--after is for one estimator or controller; a diagram starts from t = 0")
+    if law is not None:
+        list_written(export_c(law, prepare(arguments.out), name, arguments.precision))
+        if not arguments.check:
+            return
+    given = map(exporting.named, (arguments.input, arguments.output, arguments.tunable))
+    export, saved = exporting.saved_export(
+        path, title, name, precision_of(arguments.precision), *given
+    )
+    if arguments.fmu:
+        list_written([write_fmu(export, prepare(arguments.out) / f"{name}.fmu")])
+    elif law is None:
+        list_written(export.write(prepare(arguments.out)))
+    if arguments.check:
+        print(
+            report(
+                export,
+                checked_duration(saved if arguments.duration is None else arguments.duration),
+            )
+        )

@@ -22,7 +22,7 @@ from rlsblocks.controllers.trust import Trust
 from rlsblocks.controllers.tuning import Tuner, actuator, finite_limits, optional
 from rlsblocks.engine.factor import certainty
 from rlsblocks.engine.machine import Machine
-from rlsblocks.engine.parts import Part
+from rlsblocks.engine.parts import Count, Part
 from rlsblocks.engine.polynomials import total
 from rlsblocks.engine.vectors import FAINTEST, LARGEST, assign, clip, fill
 from rlsblocks.estimators.output_error.law import NullSpace, null_space
@@ -63,7 +63,7 @@ class Tuning(Part):
     chatter: Chatter
     started: bool = False
     probing: bool = True
-    samples: float = 0.0
+    samples: Count = 0
     age: float = 0.0  # of the test, in horizons
     centre: float = 0.0  # u when it began
     start: float = 0.0  # and y
@@ -122,7 +122,7 @@ class Tuning(Part):
             self.supervisor.audit.suspect |= verdict == Status.SWITCHED
         elif verdict != Status.HELD and verdict != Status.SKIPPED:
             self.supervisor.audit.suspect = verdict == Status.POOR_MODEL
-        self.samples += 1.0
+        self.samples += 1
 
     def begin_test(self) -> None:
         self.started, self.probing, self.age, self.answer = True, True, 0.0, 0.0
@@ -159,7 +159,7 @@ class Tuning(Part):
         supervisor.update(self.phi, y, self.offered)
         start = self.samples - supervisor.correction.rows
         if supervisor.overdue() and estimator.last_switch < start - supervisor.correction.rows:
-            estimator.switch(start + 1.0, self.samples - 1.0, False)  # it has missed the change
+            estimator.switch(start + 1, self.samples - 1, False)  # it has missed the change
         heard = 2.0 * self.answer > self.swing(False) or self.age > _QUIET_TEST
         if sure and heard and supervisor.phase == Trust.TRUSTED:
             self.probing, self.monitor.swing = False, 0.0

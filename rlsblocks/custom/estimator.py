@@ -17,6 +17,7 @@ from rlsblocks.custom.translation import Translation, interpreted
 from rlsblocks.custom.values import Scalar, Unsupported, stored
 from rlsblocks.engine.factor import extend_span
 from rlsblocks.engine.machine import Machine
+from rlsblocks.engine.parts import Count
 from rlsblocks.engine.vectors import assign, fill
 from rlsblocks.estimators.base import Estimator, Options
 from rlsblocks.estimators.status import Status, progress
@@ -36,7 +37,7 @@ class EachOutput(Law):
     span: Array
     spare: Array
 
-    def step(self, theta: Array, rows: Array, now: float) -> Status:
+    def step(self, theta: Array, rows: Array, now: Count) -> Status:
         n, excited = theta.shape[1], False
         for k in range(rows.shape[0]):
             excited = extend_span(self.span, rows[k, :n], self.spare)
@@ -154,13 +155,20 @@ class CustomEstimator(Estimator):
 
     def __reduce__(self) -> Any:
         """Another process has no generated module, so it translates the law again."""
-        laws = vars(self._machine.part.law).get("laws")
+        laws = self.law if self.outputs > 1 else [self.law]
         return _rebuilt, (self.n, self._first, self._options, self._machine.x, laws)
 
 
-def _rebuilt(n: int, law: Any, options: Any, x: Array, laws: Any) -> CustomEstimator:
+def _rebuilt(n: int, law: Any, options: Any, x: Array, laws: list[Any]) -> CustomEstimator:
     estimator = CustomEstimator(n, law, **options)
-    estimator._machine.x[:], estimator._machine.part.law.laws = x, laws
+    machine = estimator._machine
+    if estimator._translation is not None and machine.x.size == x.size:
+        machine.x[:] = x
+    elif estimator._translation is None:  # as it is where the law's source is missing
+        head = machine.layout.places["law"].start
+        machine.x[:head], machine.part.law.laws, machine.part.law.started = x[:head], laws, True
+    else:
+        raise ValueError("the law's code has changed since this estimator was pickled")
     return estimator
 
 

@@ -21,6 +21,7 @@ class Definition(NamedTuple):
     node: ast.FunctionDef
     path: str
     varying: frozenset[str]  # the names whose value depends on the path through the code
+    augmented: frozenset[str]  # those for which that holds if they are numbers, through += or such
     returns: int
 
 
@@ -48,12 +49,14 @@ def _definition(code: types.CodeType, path: str) -> Definition:
         raise Unsupported("has been edited since it was loaded; load its file again")
     counts = collections.Counter(code.co_varnames[: code.co_argcount + code.co_kwonlyargcount])
     depths: dict[str, int] = {}
-    for name, depth in _stores(node, 0):
-        counts[name] += 1
-        depths[name] = max(depth, depths.get(name, 0))
+    augmented = {name for name, depth, in_place in _stores(node, 0) if in_place and depth}
+    for name, depth, in_place in _stores(node, 0):
+        if not in_place:
+            counts[name] += 1
+            depths[name] = max(depth, depths.get(name, 0))
     varying = {name for name, depth in depths.items() if depth + (counts[name] > 1) > 1}
     returns = sum(isinstance(part, ast.Return) for part in ast.walk(node))
-    return Definition(node, path, frozenset(varying), returns)
+    return Definition(node, path, frozenset(varying), frozenset(augmented), returns)
 
 
 def _operands(code: types.CodeType) -> list[str]:
@@ -67,10 +70,13 @@ def _text(step: dis.Instruction) -> str:
     return step.argval if isinstance(step.argval, str) else ""  # a dot marks a nested function
 
 
-def _stores(node: ast.AST, depth: int) -> Iterator[tuple[str, int]]:
-    """Each name that is set, with how many branches and loops lie round that place."""
+def _stores(node: ast.AST, depth: int) -> Iterator[tuple[str, int, bool]]:
+    """Each name that is set, with how many branches and loops lie round it, and if by `+=`."""
     if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-        yield node.id, depth
+        yield node.id, depth, False
+    if isinstance(node, ast.AugAssign) and isinstance(node.target, ast.Name):
+        yield node.target.id, depth, True
+        return
     for child in ast.iter_child_nodes(node):
         counter = isinstance(node, ast.For | ast.comprehension) and child is node.target
         if not counter:

@@ -80,7 +80,11 @@ class Call(Expressions):
         return ops.index(self.writer, array, key)
 
     def _set(self, name: str, value: Any) -> None:
-        self.names[name] = self._kept(name, self.names.get(name), value, name in self._varying)
+        old, varying = self.names.get(name), name in self._varying
+        if name in self._source.augmented and not varying:
+            varying = not isinstance(value, Tensor)
+            old = old if isinstance(old, Scalar) else None
+        self.names[name] = self._kept(name, old, value, varying)
 
     def _kept(self, name: str, old: Any, value: Any, varying: bool) -> Any:
         if isinstance(value, tuple | list) and not (varying and isinstance(old, Scalar | Tensor)):

@@ -40,6 +40,7 @@ class Translation:
 
     def __init__(self, thing: Any, write: Callable[[Translation], None]) -> None:
         self.thing, self.writer = thing, Writer()
+        self._place = ""  # of the method that is being translated
         self.name = self.writer.name("class", type(thing).__name__)
         for _ in range(_MOST_PASSES):
             before, refusal = copy.deepcopy(self.writer.facts), None
@@ -49,6 +50,7 @@ class Translation:
                 write(self)
             except Unsupported as error:  # the next pass may know better
                 refusal = error
+                error.place = error.place or self._place
             if self.writer.facts == before:
                 break
         if refusal is not None:
@@ -56,6 +58,7 @@ class Translation:
 
     def call(self, method: str, arguments: list[Any]) -> Any:
         function = getattr(type(self.thing), method)
+        self._place = self.refusal(method, "").place
         if not isinstance(function, types.FunctionType):
             raise self.refusal(method, "is not a plain function; write it with def")
         return Call(self.writer, self.state, function, (method,)).run(

@@ -84,6 +84,8 @@ def as_kind(value: Scalar, kind: str) -> Scalar:
         return literal({BOOL: bool, INT: int, FLOAT: float}[kind](value.known))
     if kind == BOOL:
         return compare(value, "!=", literal(0))
+    if value.kind == BOOL and kind == FLOAT:  # numba makes no float of a bool
+        return Scalar(f"(1.0 if {value.text} else 0.0)")
     return Scalar(f"{kind}({value.text})", kind, span=(0, 1) if value.kind == BOOL else _UNBOUNDED)
 
 

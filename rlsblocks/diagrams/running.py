@@ -36,18 +36,24 @@ class Display(NamedTuple):
 def opened(path: Path, duration: float | None) -> Iterator[Saved]:
     """A saved diagram that is ready to run. Errors within name the file."""
     bd, saved = load(path, simulator())
-    try:
+    with naming(path):
         with warnings.catch_warnings():  # it is compiled again before a run, and gives them then
             warnings.simplefilter("ignore")
             compile_diagram(bd)
         yield Saved(bd, checked_duration(saved if duration is None else duration))
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    try:
+        yield
     except Exception as error:  # bdsim's own blocks check little, and fail in any way
         raise ValueError(f"{path.name}: {error}") from None
 
 
 class Saved:
     def __init__(self, bd: Any, seconds: float) -> None:
-        self.bd, self.seconds, self._groups = bd, seconds, _shown(bd)
+        self.bd, self.seconds, self._groups = bd, seconds, shown_ports(bd)
         self.ports = {
             f"{i} {j}": port
             for i, (_, group) in enumerate(self._groups)
@@ -107,12 +113,17 @@ def checked_duration(given: Any) -> float:
     return check.real("the duration", given, "(0, inf)", "give --duration in seconds")
 
 
-def _shown(bd: Any) -> list[tuple[Any, list[Any]]]:
+def shown_ports(bd: Any) -> list[tuple[Any, list[Any]]]:
     """Each scope or watch with the ports that feed it. Without any, every block's outputs."""
     sinks = [b for b in bd.blocklist if b.blockclass == "graphics" or b.type == "watch"]
     if sinks:
         return [(sink, [wire.start for wire in wires_into(bd, sink)]) for sink in sinks]
     return [(block, [block[i] for i in range(block.nout)]) for block in bd.blocklist if block.nout]
+
+
+def port_name(port: Any) -> str:
+    name = port.block.outport_name(port.port)
+    return name if name.isidentifier() else port.block.name + name * (port.block.nout > 1)
 
 
 def _display(block: Any, ports: list[Any], signals: list[Array], axes: int) -> Display:
@@ -121,8 +132,7 @@ def _display(block: Any, ports: list[Any], signals: list[Array], axes: int) -> D
         [],
     )
     for port, table in zip(ports, tables):
-        name = port.block.outport_name(port.port)
-        name = name if name.isidentifier() else port.block.name + name * (port.block.nout > 1)
+        name = port_name(port)
         names += (
             [name] if table.shape[-1] == 1 else [f"{name}[{i}]" for i in range(table.shape[-1])]
         )

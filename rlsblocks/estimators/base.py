@@ -157,7 +157,7 @@ class Estimator(Recording):
     def _start(self, law: Law) -> None:
         """Finish construction."""
         start, bounds = self._theta0, self._bounds
-        tracker = Tracker(0.0, 0.0, Status.NOT_EXCITED, start, self.dead_zone, start, bounds, law)
+        tracker = Tracker(0, 0, Status.NOT_EXCITED, start, self.dead_zone, start, bounds, law)
         self._record_with(tracker, self.n + self.outputs)
 
     def _refuse_refit(self) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from rlsblocks._checks import Array
 from rlsblocks.engine.diagnostics import CEILING
 from rlsblocks.engine.factor import NEW_DIRECTION, absorb, expand, full_rank, rank
+from rlsblocks.engine.parts import Count
 from rlsblocks.engine.vectors import assign, clear, dot
 from rlsblocks.estimators._descent import DescentEstimator, dense_part, descend
 from rlsblocks.estimators._inner import move, normalise, widens_span
@@ -33,7 +34,7 @@ class Stack(Law):
     scratch: Array
     change: Array
 
-    def step(self, theta: Array, rows: Array, now: float) -> Status:
+    def step(self, theta: Array, rows: Array, now: Count) -> Status:
         omega, stack, n = self.omega, self.stack, theta.shape[1]
         memory, spare = self.scratch[:n], self.scratch[n]
         for k in range(rows.shape[0]):

@@ -10,6 +10,7 @@ import numpy as np
 from rlsblocks._checks import Array
 from rlsblocks.engine.diagnostics import CEILING
 from rlsblocks.engine.factor import expand, full_rank
+from rlsblocks.engine.parts import Count
 from rlsblocks.engine.vectors import assign
 from rlsblocks.estimators._descent import DescentEstimator, dense_part, descend
 from rlsblocks.estimators._inner import move, normalise, remember
@@ -31,7 +32,7 @@ class _Law(Law):
     spare: Array
     change: Array
 
-    def step(self, theta: Array, rows: Array, now: float) -> Status:
+    def step(self, theta: Array, rows: Array, now: Count) -> Status:
         memory = self.scratch[: theta.shape[1]]
         for k in range(rows.shape[0]):
             normalise(rows[k], theta)

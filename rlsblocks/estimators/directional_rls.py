@@ -18,6 +18,7 @@ from rlsblocks.engine.factor import (
     full_rank,
     solve,
 )
+from rlsblocks.engine.parts import Count
 from rlsblocks.engine.prior import prior_factor
 from rlsblocks.engine.vectors import dot
 from rlsblocks.estimators.base import Estimator, Options, forgotten_share
@@ -36,7 +37,7 @@ class _Law(Law):
     span: Array
     spare: Array
 
-    def step(self, theta: Array, rows: Array, now: float) -> Status:
+    def step(self, theta: Array, rows: Array, now: Count) -> Status:
         for k in range(rows.shape[0]):
             phi = rows[k, : theta.shape[1]]
             extend_span(self.span, phi, self.spare)

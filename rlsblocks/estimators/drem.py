@@ -11,7 +11,7 @@ import numpy as np
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
 from rlsblocks.engine.factor import NEW_DIRECTION, absorb, fade, full_rank, solve
-from rlsblocks.engine.parts import Threshold
+from rlsblocks.engine.parts import Count, Threshold
 from rlsblocks.engine.vectors import add
 from rlsblocks.estimators.base import Estimator, Options, forgetting_factor
 from rlsblocks.estimators.status import Status
@@ -32,7 +32,7 @@ class _Law(Law):
     information: Array
     target: Array
 
-    def step(self, theta: Array, rows: Array, now: float) -> Status:
+    def step(self, theta: Array, rows: Array, now: Count) -> Status:
         omega = self.information
         fade(omega, self.lam)
         for k in range(rows.shape[0]):

@@ -11,6 +11,7 @@ from rlsblocks import _checks as check
 from rlsblocks._checks import Array
 from rlsblocks.engine import diagnostics as diagnose
 from rlsblocks.engine.factor import extend_span, full_rank
+from rlsblocks.engine.parts import Count
 from rlsblocks.engine.vectors import add, dot
 from rlsblocks.estimators.base import Estimator, Options
 from rlsblocks.estimators.recording import GAIN_DIAGNOSTICS
@@ -30,7 +31,7 @@ class _Law(Law):
     span: Array
     spare: Array
 
-    def step(self, theta: Array, rows: Array, now: float) -> Status:
+    def step(self, theta: Array, rows: Array, now: Count) -> Status:
         n = theta.shape[1]
         for k in range(rows.shape[0]):
             phi, y = rows[k, :n], rows[k, n:]

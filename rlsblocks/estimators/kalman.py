@@ -12,6 +12,7 @@ from rlsblocks import _checks as check
 from rlsblocks._checks import Array
 from rlsblocks.engine import diagnostics as diagnose
 from rlsblocks.engine.factor import NEW_DIRECTION, absorb, extend_span, full_rank, release, solve
+from rlsblocks.engine.parts import Count
 from rlsblocks.engine.prior import prior_factor, square
 from rlsblocks.estimators.base import Estimator, Options
 from rlsblocks.estimators.status import Status, progress
@@ -29,7 +30,7 @@ class _Law(Law):
     span: Array
     spare: Array
 
-    def step(self, theta: Array, rows: Array, now: float) -> Status:
+    def step(self, theta: Array, rows: Array, now: Count) -> Status:
         for k in range(rows.shape[0]):
             extend_span(self.span, rows[k, : theta.shape[1]], self.spare)
             absorb(self.information, rows[k], self.weight, NEW_DIRECTION)

@@ -18,6 +18,7 @@ from rlsblocks.engine.factor import (
     pivot_row,
     solve,
 )
+from rlsblocks.engine.parts import Count
 from rlsblocks.engine.prior import prior_factor
 from rlsblocks.engine.vectors import dot
 from rlsblocks.estimators.base import Estimator, Options, forgetting_factor
@@ -36,7 +37,7 @@ class _Law(Law):
     span: Array
     spare: Array
 
-    def step(self, theta: Array, rows: Array, now: float) -> Status:
+    def step(self, theta: Array, rows: Array, now: Count) -> Status:
         n, row = theta.shape[1], self.spare
         fade(self.information, self.lam)
         for i in range(n):

@@ -12,7 +12,7 @@ from rlsblocks._checks import Array
 from rlsblocks.engine import diagnostics as diagnose
 from rlsblocks.engine.diagnostics import CEILING
 from rlsblocks.engine.factor import NEW_DIRECTION, absorb, extend_span, fade, solve
-from rlsblocks.engine.parts import Threshold
+from rlsblocks.engine.parts import Count, Threshold
 from rlsblocks.engine.prior import prior_factor
 from rlsblocks.engine.vectors import dot, scale
 from rlsblocks.estimators.base import Estimator, Options, forgetting_factor
@@ -32,7 +32,7 @@ _UNSEEN = 1e-9
 @dataclass
 class _Law(Law):
     lam: float
-    ticks: float
+    ticks: Count
     excited: bool
     information: Array
     span: Array  # the directions seen so far
@@ -42,7 +42,7 @@ class _Law(Law):
     healthy: Array  # and when it last grew
     spare: Array
 
-    def step(self, theta: Array, rows: Array, now: float) -> Status:
+    def step(self, theta: Array, rows: Array, now: Count) -> Status:
         n = theta.shape[1]
         fade(self.information, self.lam)
         scale(self.tally, self.lam)
@@ -57,7 +57,7 @@ class _Law(Law):
             for output in range(theta.shape[0]):
                 self.tally[1 + output] += weight * row[n + output] * row[n + output]
         solve(self.information, theta)
-        self.ticks += 1.0
+        self.ticks += 1
         if self.lam < 1.0 and self.wound_up():
             return Status.DIVERGED
         return progress(self.excited)

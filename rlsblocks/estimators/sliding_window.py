@@ -10,6 +10,7 @@ from rlsblocks import _checks as check
 from rlsblocks._checks import Array
 from rlsblocks.engine.factor import full_rank, invert, solve
 from rlsblocks.engine.fit import fit_errors, include
+from rlsblocks.engine.parts import Count
 from rlsblocks.engine.vectors import assign, clear, copy
 from rlsblocks.estimators.base import Estimator, Options
 from rlsblocks.estimators.status import Status, progress
@@ -33,7 +34,7 @@ class _Law(Law):
     recent: Array  # the fit without the oldest rows, which leave within one stride
     spare: Array
 
-    def step(self, theta: Array, rows: Array, now: float) -> Status:
+    def step(self, theta: Array, rows: Array, now: Count) -> Status:
         window, n = self.past.shape[0], theta.shape[1]
         self.newest = (self.newest + 1) % window
         self.stored = min(self.stored + 1, window)

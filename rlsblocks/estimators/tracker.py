@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from rlsblocks._checks import Array
 from rlsblocks.engine.factor import invert
-from rlsblocks.engine.parts import Part
+from rlsblocks.engine.parts import Count, Part
 from rlsblocks.engine.vectors import assign, dot, sane, scale
 from rlsblocks.estimators.bounds import Clip
 from rlsblocks.estimators.status import Status
@@ -19,7 +19,7 @@ DISABLED = -1.0
 class Law(Part):
     """A law's settings, state and scratch."""
 
-    def step(self, theta: Array, rows: Array, now: float) -> Status:
+    def step(self, theta: Array, rows: Array, now: Count) -> Status:
         """Move θ̂, one row an output, by tick `now`'s equations [φ, y], which may be used up."""
         raise NotImplementedError
 
@@ -32,8 +32,8 @@ class Law(Part):
 class Recorder(Part):
     """The head of every estimator's state. A reset restores all from `theta` on."""
 
-    samples: float  # ticks so far
-    skipped: float
+    samples: Count  # ticks so far
+    skipped: Count
     status: int
     theta: Array  # the estimate, one row an output
 
@@ -43,7 +43,7 @@ class Recorder(Part):
 
     def tick(self, rows: Array, scales: Array, errors: Array) -> int:
         self.status = self.take(rows, scales, errors)
-        self.samples += 1.0
+        self.samples += 1
         return self.status
 
     def run(
@@ -93,7 +93,7 @@ class Tracker(Recorder):
                 continue
             zone = self.dead_zone
             if not finite or (zone > 0.0 and dot(phi, phi) < zone * zone):
-                self.skipped += 1.0
+                self.skipped += 1
                 continue
             if scales[i] != 1.0:
                 scale(rows[i], scales[i])

@@ -22,7 +22,7 @@ from rlsblocks.engine.factor import (
     pivot_row,
     solve,
 )
-from rlsblocks.engine.parts import Threshold
+from rlsblocks.engine.parts import Count, Threshold
 from rlsblocks.engine.prior import prior_factor
 from rlsblocks.engine.vectors import FAINTEST, clear, copy, dot, fill
 from rlsblocks.estimators._inner import move, normalise, remember
@@ -53,7 +53,7 @@ class _Law(Law):
     floors: Array
     change: Array
 
-    def step(self, theta: Array, rows: Array, now: float) -> Status:
+    def step(self, theta: Array, rows: Array, now: Count) -> Status:
         omega, information, n = self.omega, self.information, theta.shape[1]
         excited_before = full_rank(omega)
 

@@ -56,6 +56,9 @@ class Function(Expressions):
                 listed.append(_converted(argument, parameter))
         return Number(f"{self.name}({', '.join(listed)})", self.result)
 
+    def reads(self, parameter: str) -> bool:
+        return parameter in self._read
+
     def text(self) -> Iterator[str]:
         listed = []
         for parameter in self._parameters.values():

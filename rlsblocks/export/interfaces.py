@@ -16,20 +16,10 @@ from rlsblocks.controllers.tuner import SelfTuner
 from rlsblocks.estimators.base import Estimator
 from rlsblocks.estimators.output_error.law import OutputError
 from rlsblocks.estimators.status import Status
+from rlsblocks.export.files import Entry
 from rlsblocks.export.values import BOOL, REAL, Number, Value, array
 from rlsblocks.systems.delay_line import DelayLine
 from rlsblocks.systems.filtering import Filter
-
-
-@dataclass
-class Entry:
-    """A public function. Its texts write `$` for the name, and `{call}` for the step."""
-
-    name: str
-    result: str
-    summary: str
-    body: list[str]
-    parameters: list[str] | None = None  # None for one that only reads the state
 
 
 @dataclass

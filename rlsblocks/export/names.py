@@ -18,8 +18,8 @@ _LIBRARY = """
     abs ceil copysign cos drem erf exp expm1 fabs finite floor fma fmax fmin fmod gamma infinity j0
     j1 jn log log1p nan pow remainder rint round scalb signgam sin sqrt tan trunc y0 y1 yn DOMAIN
     HUGE INFINITY NAN NULL OVERFLOW SING UNDERFLOW lesser greater lesser_int greater_int real main
-    lesser_count greater_count acos acosh asin asinh atan atan2 atanh cbrt cosh hypot log10 log2 sinh
-    tanh
+    lesser_count greater_count acos acosh asin asinh atan atan2 atanh cbrt cosh hypot log10 log2
+    sinh tanh
 """
 RESERVED = frozenset((_KEYWORDS + _LIBRARY).split())
 # name.h would hide a standard header, or name_t would be a standard type.
@@ -54,6 +54,18 @@ def name_for(title: str) -> str:
         raise ValueError(f"the title {title!r:.60} makes no name for C; give --name") from None
 
 
+def is_identifier(name: str) -> bool:
+    """Whether a member of a struct may have this name."""
+    taken = name in _KEYWORDS.split() or name in ("NAN", "INFINITY", "NULL", "isfinite")
+    return bool(re.fullmatch(r"[A-Za-z]\w{0,62}", name, re.ASCII)) and not taken
+
+
+def plain_name(title: str) -> str:
+    """Some identifier for any text."""
+    name = "_".join(re.findall("[A-Za-z0-9]+", title))[:MAX_NAME].rstrip("_").lower()
+    return name if name[:1].isalpha() else f"block_{name}".rstrip("_")
+
+
 def identifier(name: str) -> str:
     """A Python name in C. A leading underscore is reserved there."""
     bare = name.lstrip("_") or "repeat"
@@ -76,6 +88,6 @@ class Namer:
     def name(self, key: Hashable, *wishes: str) -> str:
         if key not in self._given:
             taken = RESERVED | self.names()
-            numbered = (f"{wishes[-1]}_{i}" for i in range(2, len(taken)))
+            numbered = (f"{wishes[-1]}_{i}" for i in range(2, len(taken) + 3))
             self._given[key] = next(w for w in (*wishes, *numbered) if w not in taken)
         return self._given[key]

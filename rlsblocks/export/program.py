@@ -9,8 +9,8 @@ from __future__ import annotations
 import ast
 import enum
 import importlib
-from collections.abc import Hashable, Iterator
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, TypeVar
 
 from rlsblocks.export import values as c
 from rlsblocks.export.comments import comment, source_of
@@ -18,6 +18,8 @@ from rlsblocks.export.functions import Function
 from rlsblocks.export.names import Namer, snake
 from rlsblocks.export.records import Struct
 from rlsblocks.export.values import INT, REAL, Number, Precision, Record, Value, View
+
+_Text = TypeVar("_Text")
 
 
 class Program:
@@ -29,14 +31,18 @@ class Program:
         self._kinds: dict[Hashable, str] = {}
         self._begin()
 
-    def translate(self, step: Any, arguments: list[Value]) -> str:
-        """The C expression that calls a step. `text` then gives all that it needs."""
+    def translate(self, write: Callable[[], _Text]) -> _Text:
+        """What `write` makes with `call`. `text` then gives all that it needs."""
         while True:
             self._begin()
             facts = dict(self._values), dict(self._kinds)
-            call = self.call(step, arguments, set())
+            written = write()
             if facts == (self._values, self._kinds):
-                return call.text
+                return written
+
+    def reads(self, step: Any, arguments: list[Value], parameter: str) -> bool:
+        """Whether a step that has been called uses an argument."""
+        return self._functions[(step, *map(_sort, arguments))].reads(parameter)
 
     def text(self) -> Iterator[str]:
         for lines in self._constants.values():

@@ -6,7 +6,7 @@ import ast
 import inspect
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
@@ -32,14 +32,9 @@ from rlsblocks.export.values import (
 class Struct:
     """A whole number or a flag whose name is not among the `changing` is no member, but fixed."""
 
-    def __init__(
-        self, layout: Layout, x: Array, changing: set[str], prefix: str, namer: Namer
-    ) -> None:
-        self.layout, self.kind, self._x = layout, layout.form.kind, x
-        wish = f"{prefix}_{snake(self.kind.__name__)}_t"
-        self.name = namer.name(self if layout.start or x.size > layout.stop else "t", wish)
-        inner = layout.inner.items()
-        self.inner = {key: Struct(part, x, changing, prefix, namer) for key, part in inner}
+    def __init__(self, layout: Layout, x: Array, changing: set[str], structs: Structs) -> None:
+        self.kind, self.name = layout.form.kind, ""
+        self.inner = {key: structs.of(part, x, changing) for key, part in layout.inner.items()}
         self.arrays = {key: shape for key, shape in layout.shapes.items() if shape}
         self.scalars, self.fixed = {}, {}
         for key, kind in layout.form.fields:
@@ -57,9 +52,6 @@ class Struct:
         return Number(member, self.scalars[name]) if name in self.scalars else None
 
     def declarations(self, real: str) -> Iterator[str]:
-        """Its typedef, after those of its parts."""
-        for inner in self.inner.values():
-            yield from inner.declarations(real)
         if summary := vars(self.kind).get("__doc__", "").partition(f"{self.kind.__name__}(")[0]:
             yield from comment(inspect.cleandoc(summary))
         yield "typedef struct {"
@@ -73,7 +65,7 @@ class Struct:
 
     def size(self, real: int) -> int:
         """In bytes, where each member is aligned to its own size."""
-        widths, used = {REAL: real, COUNT: 8, INT: 4, BOOL: 1}, 0
+        widths, used = _widths(real), 0
         for name, kind, _ in self._members():
             inner = self.inner.get(name)
             step = inner.alignment(real) if inner else widths[kind]
@@ -82,23 +74,35 @@ class Struct:
         return used + -used % self.alignment(real)
 
     def alignment(self, real: int) -> int:
-        own = [8 if kind == COUNT else real for kind in [REAL, *self.scalars.values()]]
+        own = [_widths(real)[kind] for name, kind, _ in self._members() if name not in self.inner]
         return max(own + [inner.alignment(real) for inner in self.inner.values()])
 
-    def assignments(self, record: Record, precision: Precision) -> Iterator[str]:
+    def assignments(
+        self, record: Record, layout: Layout, x: Array, precision: Precision
+    ) -> Iterator[str]:
         """Statements that turn a struct of zeros into the state `x`."""
-        for name, place in self.layout.places.items():
-            field, values = self.field(record, name), np.trim_zeros(self._x[place], "b")
+        for name, place in layout.places.items():
+            field, values = self.field(record, name), np.trim_zeros(x[place], "b")
             if isinstance(field, Record):
-                yield from field.struct.assignments(field, precision)
+                yield from field.struct.assignments(field, layout.inner[name], x, precision)
             elif field is None or not values.size:
                 continue
             elif isinstance(field, Number) and field.kind != REAL:
                 yield f"{field.text} = {int(values[0]) if field.kind != BOOL else 'true'};"
             else:
-                texts = [precision.literal(_in_range(v, precision)).text for v in values.tolist()]
-                scalar = isinstance(field, Number)
-                yield from [f"{field.text} = {texts[0]};"] if scalar else _fill(field.text, texts)
+                yield from set_reals(field.text, values, precision, isinstance(field, Number))
+
+    def entry(self, record: Record, layout: Layout, index: int) -> Value | None:
+        """The member that holds one entry of the flat state, if it is not fixed."""
+        name, place = next(item for item in layout.places.items() if item[1].stop > index)
+        field = self.field(record, name)
+        if isinstance(field, Record):
+            return field.struct.entry(field, layout.inner[name], index)
+        return (
+            Number(f"{field.text}[{index - place.start}]", REAL)
+            if name in self.arrays and field
+            else field
+        )
 
     def note_on(self, name: str) -> str:
         for home in self.kind.__mro__[:-1]:
@@ -117,6 +121,43 @@ class Struct:
         yield from ((name, inner.name, "") for name, inner in self.inner.items())
         for narrow in (INT, BOOL):
             yield from ((name, kind, "") for name, kind in self.scalars.items() if kind == narrow)
+        if not (self.scalars or self.arrays or self.inner):  # nor an empty struct
+            yield "stateless", BOOL, ""
+
+
+class Structs:
+    """Parts of one kind and shape share a struct, and so share their functions."""
+
+    def __init__(self, prefix: str, namer: Namer) -> None:
+        self._prefix, self._namer = prefix, namer
+        self._known: dict[Hashable, Struct] = {}
+
+    def of(self, layout: Layout, x: Array, changing: set[str], name: str = "") -> Struct:
+        struct = Struct(layout, x, changing, self)
+        members = struct.inner, struct.arrays, struct.scalars, struct.fixed
+        key = struct.kind, *(tuple(some.items()) for some in members)
+        if key not in self._known:
+            struct.name = name or self._namer.name(
+                key, f"{self._prefix}_{snake(struct.kind.__name__)}_t"
+            )
+        return self._known.setdefault(key, struct)
+
+    def declarations(self) -> Iterator[str]:
+        """Each comes after those of its parts."""
+        for struct in self._known.values():
+            yield from struct.declarations(f"{self._prefix}_real")
+
+
+def set_reals(
+    target: str, values: Array, precision: Precision, scalar: bool = False
+) -> Iterator[str]:
+    """Statements that give a number or an array of zeros these values."""
+    texts = [precision.literal(_in_range(value, precision)).text for value in values.tolist()]
+    yield from [f"{target} = {texts[0]};"] if scalar else _fill(target, texts)
+
+
+def _widths(real: int) -> dict[str, int]:
+    return {REAL: real, COUNT: 8, INT: 4, BOOL: 1}
 
 
 def _in_range(value: float, precision: Precision) -> float:

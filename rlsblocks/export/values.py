@@ -100,6 +100,10 @@ class Precision(NamedTuple):
         return "float" if self.single else "double"
 
     @property
+    def bytes(self) -> int:
+        return 4 if self.single else 8
+
+    @property
     def suffix(self) -> str:
         return "f" if self.single else ""
 
@@ -109,6 +113,7 @@ class Precision(NamedTuple):
         text += self.suffix
         if not math.isfinite(value):
             text = "NAN" if math.isnan(value) else "INFINITY" if value > 0 else "-INFINITY"
+            return Number(text if self.single else f"(real){text}", REAL, UNARY)
         elif self.single and value and not 1e-37 < abs(value) < 1e38:
             raise ValueError(f"{value:g} is beyond single precision; rescale, or export in double")
         return Number(text, REAL, UNARY if text[0] == "-" else ATOM)

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from rlsblocks.blocks import host
+
 MAX_RECORDED = 500_000_000  # numbers, which take 4 GB
 _MAX_JUMPS = 20_000_000  # bdsim's square wave lists them all before the run
 # Rows in a run without a clock, and more for a fast wave. Then the least with a clock.
@@ -28,7 +30,7 @@ def check_duration(bd: Any, seconds: float, width: int) -> None:
     """Refuse at once a run whose rows of so many numbers would be too many."""
     check_recorded(max((seconds / clock.T for clock in bd.clocklist), default=0.0) * width)
     waves = [b for b in bd.blocklist if b.type == "waveform" and b.wave != "sine"]
-    if 2.0 * seconds * sum(map(_hertz, waves)) > _MAX_JUMPS:
+    if 2.0 * seconds * sum(map(host.hertz, waves)) > _MAX_JUMPS:
         raise ValueError(
             f"the waveforms would have more than the limit of {_MAX_JUMPS:,} edges; shorten the run"
         )
@@ -40,7 +42,3 @@ def longest_step(bd: Any, seconds: float) -> float:
     rates = [np.max(getattr(block, "frequencies", 0)) / (2 * math.pi) for block in bd.blocklist]
     rates += [block.freq for block in bd.blocklist if block.type == "waveform"]
     return seconds / int(np.clip(_A_PERIOD * seconds * max(rates, default=0), _FEWEST, _MOST))
-
-
-def _hertz(wave: Any) -> float:
-    return wave.freq if wave.unit == "Hz" else wave.freq / (2 * math.pi)

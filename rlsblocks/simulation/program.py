@@ -65,7 +65,7 @@ class Program:
         """Make up to so many more rows, and return whether the run is over."""
         counts, times, advance, calls = self._counts, self._times, self._advance, self._calls
         tables = self._table, self._sources, self._columns
-        arguments = *tables, counts, times, self._clocks, self._wires, self._log
+        arguments = *tables, counts, times, self._clocks, self.wires, self._log
         moments = [loop.MIDDLE if a.when == AHEAD else loop.NOW for a in self._actions]
         counts[loop.PAUSE] = counts[loop.ROW] + rows
         while (reason := advance(*arguments)) > loop.PAUSED:
@@ -101,8 +101,8 @@ class Program:
             rows.append([0, 0, 0, mode, when, reads, *inputs[node], y.start, len(y), checks])
         self._table = np.array(rows, np.int64).reshape(-1, loop.CHECKS + 1)
         self._sources = np.array(sources, np.uint64)
-        self._wires = np.zeros(len(sources))
-        self._wires[: graph.size] = graph.first_wires()
+        self.wires = np.zeros(len(sources))
+        self.wires[: graph.size] = graph.first_wires()
 
     def _schedule(self, end: float, step: float) -> None:
         graph = self._graph
@@ -134,7 +134,7 @@ class Program:
 
     def _buffers(self, i: int) -> tuple[Array, Array]:
         u, inputs, y, outputs = self._table[i, loop.U : loop.CHECKS]
-        return self._wires[u : u + inputs], self._wires[y : y + outputs]
+        return self.wires[u : u + inputs], self.wires[y : y + outputs]
 
     def _python_action(self, i: int) -> Callable[[float], None]:
         (node, mode, _), (u, y) = self._actions[i], self._buffers(i)
@@ -158,7 +158,7 @@ class Program:
 
     def _callback(self, node: Node) -> callback.Callback:
         def wire(port: Any) -> Array:
-            return self._wires[graph.places[port].start : graph.places[port].stop]
+            return self.wires[graph.places[port].start : graph.places[port].stop]
 
         graph = self._graph
         if node not in self._callbacks:

@@ -6,6 +6,7 @@ import tracemalloc
 import control
 import numpy as np
 import pytest
+import textbook
 from numpy.testing import assert_allclose, assert_array_equal
 from wiring import diagram, identifier
 
@@ -17,6 +18,8 @@ NEEDED = {
     "PLAYBACK": {"data": np.c_[rb.white_noise(30), rb.prbs(30)], "columns": [1]},
     "MULTISINE": {"frequencies": [1, 2]},
     "SELF_TUNER": {"limits": (-9, 9)},
+    "CUSTOM": {"part": textbook.Pendulum()},
+    "CUSTOM_ESTIMATOR": {"law": textbook.Shrinking()},
 }
 OTHER = {
     "lam": 0.5, "mu": 0.3, "P0": 0.1, "inner": "exponential", "theta0": 2, "lower": 0.5,
@@ -27,10 +30,12 @@ OTHER = {
     "data": np.ones((30, 2)), "columns": [2], "systems": rb.paper_plants()[1:], "carry": "state",
     "switch_times": [4], "x0": [1, 2], "horizon": 4, "moves": 1, "weight": 9, "rate_limits": 0.01,
     "rise_time": 30, "damping": 0.1, "detuning": 3, "reference_pole": 0.9, "u0": 2,
-    "rate_limit": 0.01, "initial_gains": [1, 0.1], "setpoint_weight": 0.5,
+    "rate_limit": 0.01, "initial_gains": [1, 0.1], "setpoint_weight": 0.5, "pole": 0.3,
+    "cutoff": 2, "held": True, "part": textbook.Pendulum(T=0.3), "law": textbook.Shrinking(5.0),
 }  # fmt: skip
-# Tested by themselves: bounds and adapt need other settings to act on, and lag adds a port.
-APART = {"bounds", "lag", "adapt"}
+# Tested by themselves: bounds and adapt need other settings to act on, lag adds a port, and
+# the last three are fields of a user's own.
+APART = {"bounds", "lag", "adapt", "x", "part.T", "power"}
 
 
 def wired(kind, **settings):
@@ -52,7 +57,9 @@ def wired(kind, **settings):
         bd.PLAYBACK(clock, signals[port], vector=True)
         if port in signals
         else bd.PRBS(clock, seed=i)
-        for i, port in enumerate(host.block_class(kind).inlabels)
+        for i, port in enumerate(
+            ["torque"] if kind == "CUSTOM" else host.block_class(kind).inlabels
+        )
     ]
     return bd, make(*arguments, inputs=inputs, name="it", **settings)
 

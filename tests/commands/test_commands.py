@@ -79,6 +79,7 @@ def test_models_are_listed_copied_and_run(run, tmp_path):
         "case_ii.bd",
         "heater.bd",
         "heater_pid.bd",
+        "motor.bd",
         "self_tuning.bd",
     ]
     assert "theta_hat[0] = 1.64" in run("run mine/case_i.bd --duration 50 --out here").out

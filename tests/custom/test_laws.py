@@ -3,6 +3,7 @@
 import copy
 import importlib.util
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -169,3 +170,14 @@ def test_a_law_is_compared_with_ours(monkeypatch):
     result = rb.compare(rb.CustomEstimator(4, textbook.Covariance()))
     assert result["Covariance"]["noise"] == pytest.approx(result["RLS"]["noise"], rel=1e-6)
     assert "| Covariance" in str(result)
+
+
+def test_a_law_from_a_script_stays_compiled_in_another_process(tmp_path, capfd):
+    bd, clock = diagram()
+    inputs = [play(bd, clock, PHI), play(bd, clock, Y)]
+    law = written(tmp_path / "mine.py", 0.1, "theta += STEP * phi * (y - phi @ theta)")
+    block = bd.CUSTOM_ESTIMATOR(clock, 4, law, inputs=inputs)
+    with ThreadPoolExecutor(1) as elsewhere:  # any executor gets the diagram as a pickle
+        runs = rb.sweep(bd, 61, [{}], rb.SweepOptions(executor=elsewhere), theta=block)
+    assert_allclose(runs.theta[0, 2:], by_hand(law))
+    assert "runs as Python" not in capfd.readouterr().err

@@ -129,3 +129,9 @@ def test_a_saved_playback_finds_its_log_beside_the_diagram(changed, tmp_path):
 
     bd = rb.load_diagram(changed(change))
     assert rb.record(bd, 30, u=bd["sine"]).u[1:].tolist() == rb.prbs(30).tolist()
+
+
+def test_the_motor_diagram_tracks_the_inertia(repository):
+    bd = rb.load_diagram(repository / "models/motor.bd")
+    theta = rb.record(bd, 12, theta=bd["estimator"].theta_hat).theta
+    assert theta[[3999, 7999, 11999], 1] == pytest.approx([2e-4, 5e-4, 3e-4], rel=0.02)

@@ -4,7 +4,16 @@ import shutil
 
 import numpy as np
 import pytest
-from compilers import CORTEX, STRICT, call, estimate_on_target, footprint, heat_on_target, missing
+from compilers import (
+    CORTEX,
+    STRICT,
+    call,
+    diagram_on_target,
+    estimate_on_target,
+    footprint,
+    heat_on_target,
+    missing,
+)
 from loops import heater, square
 from numpy.testing import assert_allclose
 from oracles import PRINTED, arx, noise, sine
@@ -134,3 +143,15 @@ def test_the_pid_links_for_a_mega(sketch):
     call("avr-gcc", "-mmcu=atmega2560", "-Os", "main.c", "tuner.c", "-lm", "-o", "elf", cwd=sketch)
     _, data, zeroed = map(int, call("avr-size", sketch / "elf").stdout.split()[6:9])
     assert 2048 < data + zeroed < 6144  # more than an Uno has, and 2 kB less than a Mega
+
+
+@pytest.mark.skipif(
+    bool(missing("arm-none-eabi-gcc", "qemu-system-arm")), reason="needs the target"
+)
+def test_the_closed_heater_loop_runs_on_the_target_from_its_diagram(repository, tmp_path):
+    bd = rb.load_diagram(repository / "models/heater_pid.bd")
+    outputs = {"y": bd["sensor"], "u": bd["tuner"].u}
+    found = diagram_on_target(bd, tmp_path, 500, outputs=outputs)
+    run = rb.record(bd, 2502.5, **outputs)
+    assert abs(found[:, 2] - run.y[run.t % 5 == 0][1:]).max() < 0.05
+    assert found[:, 0].max() < 200_000

@@ -21,7 +21,7 @@ PUBLIC = """
     AdaptivePID FiniteTimeCL GPC OutputError PolePlacement SelfTuner Supervisor Trust export_c
     explore to_continuous
     Gains SelfTuningPID SweepOptions sweep
-    CustomEstimator DerivativeFilter Laguerre Law Part compare
+    CustomEstimator DerivativeFilter Laguerre Law Part compare export_fmu
 """
 
 

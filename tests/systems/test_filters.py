@@ -55,7 +55,7 @@ def test_laguerre_filters_are_orthonormal():
 def test_a_static_gain_through_sensor_noise_and_from_a_slow_sensor(every):
     plant = control.c2d(control.tf(2, np.poly([-1 / 8, -1 / 4, -1 / 2]) * 64), 1)
     u, basis = rb.prbs(3000, hold=5), rb.Laguerre(8, 0.8)
-    y = control.forced_response(plant, U=u).outputs
+    y = np.array(control.forced_response(plant, U=u).outputs)
     y = np.where(np.arange(3000) % every, np.nan, y + rb.white_noise(3000, 0.1 * y.std()))
     theta = rb.RLS(8).run(basis.regressors(u), y).theta[-1]
     model = basis.to_system(theta, dt=1)

@@ -16,7 +16,7 @@ from rlsblocks._checks import Array
 from rlsblocks.engine import diagnostics as diagnose
 from rlsblocks.engine.factor import full_rank, invert, spread
 from rlsblocks.engine.fit import count, freedom, rounding_noise, squares
-from rlsblocks.engine.parts import Part
+from rlsblocks.engine.parts import Count, Part
 from rlsblocks.engine.vectors import LARGEST, assign, clear, copy, dot, sane
 from rlsblocks.estimators.base import table
 from rlsblocks.estimators.bounds import Clip, first_and_bounds
@@ -46,7 +46,7 @@ _MARGIN = 4.0
 # Forecasts stand in for at most so many samples in a row.
 _LONGEST_GAP = 3
 # The two models mean the same switch if they place it within so many samples.
-_SAME = 50.0
+_SAME = 50
 # After so many readings of y that each lack an earlier one, the sensor is too slow for the model.
 _MOST_LONE_READINGS = 20
 
@@ -63,7 +63,7 @@ class NullSpace(Part):
     passes: int  # at this order
     next_pass: float  # at so many rows
     variance: float  # of the noise behind `information`
-    last_switch: float
+    last_switch: Count
     estimate: Array
     known: Array  # the last estimate that an exciting input stood behind
     information: Array
@@ -77,7 +77,7 @@ class NullSpace(Part):
     alarm: Alarm
     lone_readings: int = 0
 
-    def step(self, u: Array, y: float, enabled: bool, now: float) -> Status:
+    def step(self, u: Array, y: float, enabled: bool, now: Count) -> Status:
         n, long, row = self.estimate.size, self.long, self.rows[0]
         self.delays.step(row[:n], u, y, self.estimate, True)
         row[n] = y
@@ -108,7 +108,7 @@ class NullSpace(Part):
             return Status.POOR_MODEL
         return progress(self.excited and full_rank(self.information))
 
-    def judge(self, y: float, usable: bool, now: float) -> Status:
+    def judge(self, y: float, usable: bool, now: Count) -> Status:
         """Try the sample on the long model, which replaces a gap or an outlier by its forecast."""
         long = self.long
         notes = long.notes[long.newest]
@@ -131,11 +131,11 @@ class NullSpace(Part):
             # A sensor that rounds leaves the same error for as long as it reads the same.
             rounded = (y - forecast) * (y - forecast) < 12.0 * self.short.sensor.rounding()
             if self.alarm.take(0.0 if rounded else error) and not self.is_exact():
-                self.switch(now + 1.0 - self.alarm.length, now, False)
+                self.switch(now + 1 - self.alarm.length, now, False)
                 return Status.SWITCHED
         return Status.UPDATING if plausible else Status.HELD
 
-    def run_short(self, status: Status, now: float) -> Status:
+    def run_short(self, status: Status, now: Count) -> Status:
         long, short, exact = self.long, self.short, self.is_exact()
         started = count(short.fit)
         verdict = short.step(self.quick, self.rows, now)
@@ -159,11 +159,11 @@ class NullSpace(Part):
             loss += min(one, 4.0 * _CONFIRMED) if one >= 0.0 else 2.0 * _CONFIRMED
         return loss >= _CONFIRMED * samples
 
-    def switch(self, start: float, now: float, short_is_new: bool) -> None:
+    def switch(self, start: Count, now: Count, short_is_new: bool) -> None:
         self.last_switch, self.short_is_new, self.reduced = start, short_is_new, False
         self.passes, self.next_pass = 0, 0.0
         self.idle = 0 if self.excited else _AFTERMATH
-        self.long.restart(int(min(now + 1.0 - start, self.long.age)))
+        self.long.restart(min(now + 1 - start, self.long.age))
         self.reduction.restart(self.estimate)
         self.alarm.restart()
 
@@ -306,7 +306,7 @@ class OutputError(Recording):
         start, confining = first_and_bounds(self._shape, theta0, lower, upper, bounds)
         law = null_space(structure, start[0])
         self._record_with(
-            _Tracker(0.0, 0.0, Status.NOT_EXCITED, start, confining, law), structure.inputs + 1
+            _Tracker(0, 0, Status.NOT_EXCITED, start, confining, law), structure.inputs + 1
         )
 
     def update(self, u: ArrayLike, y: float, *, enable: bool = True, reset: bool = False) -> Array:

@@ -21,6 +21,7 @@ from rlsblocks.engine.factor import (
     solve,
 )
 from rlsblocks.engine.fit import count, fit_errors, freedom, include, rounding_noise, squares
+from rlsblocks.engine.parts import Count
 from rlsblocks.engine.vectors import add, assign, clip, copy, dot
 from rlsblocks.estimators.base import Estimator, Options
 from rlsblocks.estimators.status import Status, progress
@@ -55,6 +56,8 @@ _PROVEN = 24
 _SLACKEST, _STIFFEST = 0.01, 1.5
 # Errors this far beyond the outlier gate would take too long to raise the noise level bit by bit.
 _FAR = 1e3
+# A sample's number is noted modulo this, so that single precision holds it exactly.
+_NUMBERS = 8_388_608
 # After an outlier, a φ with this many times the usual leverage is taken to hold it.
 _TAINTED = 10.0
 # The noise has changed once it is this many times that of the steady fit.
@@ -74,7 +77,7 @@ class Switching(Law):
     ramp_gain: float  # how much better a steady ramp fits the stretch than a constant does
     age: int  # samples since the last jump, until the paces have started
     wary: int  # for how many more samples an outlier may be in φ
-    last_switch: float
+    last_switch: Count
     theta0: Array
     fit: Array  # the steady fit, since the last jump
     information: Array  # the factor behind the reported θ̂
@@ -86,8 +89,9 @@ class Switching(Law):
     paces: Paces
     jumps: Jumps
     blame: Blame
+    latest: Count = 0  # the number of the last sample
 
-    def step(self, theta: Array, rows: Array, now: float) -> Status:
+    def step(self, theta: Array, rows: Array, now: Count) -> Status:
         n, held, switched = theta.shape[1], False, False
         # As a prior: θ lies about as far from the steady fit as that fit's excess loss shows.
         tether = self.variance() / max(self.excess, self.variance() / _STIFFEST)
@@ -126,7 +130,7 @@ class Switching(Law):
             grid = min(grid, squares(self.fit))
         return max(rounding_noise(self.fit), grid)
 
-    def take(self, theta: Array, row: Array, now: float) -> bool:
+    def take(self, theta: Array, row: Array, now: Count) -> bool:
         """Score a sample, and learn from it unless it is an outlier. Say whether it is one."""
         fit, n, degrees = self.fit, theta.size, freedom(self.fit)
         self.sensor.read(row[n])
@@ -153,7 +157,8 @@ class Switching(Law):
             self.follow_noise(error * error, cap, held)
 
         notes = self.notes
-        notes[NUMBER], notes[STEADY], notes[REPORTED] = now, steady * steady, error * error
+        notes[NUMBER] = (now - 1) % _NUMBERS + 1 if now > 0 else 0
+        notes[STEADY], notes[REPORTED], self.latest = steady * steady, error * error, now
         notes[HELD] = int(held)
         if not held:  # a pace that leads only on implausible samples shows no drift
             notes[DRIFTING] = int(self.paces.leader > 0)
@@ -207,10 +212,10 @@ class Switching(Law):
         jumped = before > 2 * n + 6
         best, notes = candidates.best, candidates.best_notes
         if jumped:
-            self.last_switch = notes[NUMBER]
+            self.last_switch = self.latest - (self.latest - int(notes[NUMBER])) % _NUMBERS
             self.inherited = min(squares(fit) / before, self.noise)
         self.noise = max(squares(best) / max(freedom(best), 1.0), self.inherited)
-        if self.last_switch >= 0.0:
+        if self.last_switch >= 0:
             self.add_prior(theta)
         else:
             assign(self.paces.estimates[0, :n], self.theta0)
@@ -218,7 +223,7 @@ class Switching(Law):
         solve(fit[:n], self.paces.estimates[:1])
         self.moving, self.excess, self.wary = count(fit), 0.0, 0
         # A stretch whose opening is cut again and again is drifting, and keeps its paces.
-        recut = self.last_switch >= 0.0 and self.paces.leader > 0
+        recut = self.last_switch >= 0 and self.paces.leader > 0
         self.start_paces(notes[DRIFTING] > 0.0 if jumped else recut)
         candidates.restart()
         return jumped

@@ -1,0 +1,1 @@
+"""An exported diagram as a co-simulation FMU of FMI 2.0."""

@@ -1,0 +1,121 @@
+"""An FMU's archive: its description, its sources, and a binary for this machine."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import sys
+import tempfile
+import textwrap
+import uuid
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from rlsblocks.export.compiler import build, find_compiler
+from rlsblocks.export.diagram.export import DiagramExport, diagram_export
+from rlsblocks.export.fmu.description import model_description, variables
+from rlsblocks.export.names import checked_name, plain_name
+from rlsblocks.export.values import Precision
+from rlsblocks.reports.files import replacing
+
+_PLATFORMS = {"win32": ("win", "dll"), "darwin": ("darwin", "dylib")}
+
+
+def export_fmu(
+    bd: Any,
+    path: str | os.PathLike[str],
+    *,
+    inputs: Any = None,
+    outputs: Any = None,
+    tunable: Any = None,
+) -> Path:
+    """Write a diagram as a co-simulation FMU of FMI 2.0, for Simulink, OpenModelica and others.
+
+    It holds the C of `export_c`, and a binary for this machine if there is a C compiler.
+
+    Parameters
+    ----------
+    bd : BlockDiagram, or a block such as a subsystem
+        A block's inputs and outputs are its ports.
+    path : str or Path
+        The file to write, such as "loop.fmu".
+    inputs, outputs : dict
+        A port for each name. A vector's entries are called name[1], name[2], and so on.
+    tunable : list or dict, optional
+        Settings, as "block.setting", that become tunable parameters. A dict's keys rename them.
+    """
+    file = Path(path)
+    if file.suffix != ".fmu":
+        raise ValueError(f"an FMU's file must end in .fmu, not {file.name!r:.60}")
+    return write_fmu(
+        diagram_export(bd, identifier_for(file), Precision(False), inputs, outputs, tunable), file
+    )
+
+
+def identifier_for(file: Path) -> str:
+    try:
+        return checked_name(file.stem)
+    except ValueError:
+        return checked_name(f"fmu_{plain_name(file.stem)[:30].rstrip('_')}")
+
+
+def write_fmu(export: DiagramExport, file: Path) -> Path:
+    sources = export.texts()
+    digest = hashlib.sha256(repr((sources, variables(export))).encode()).digest()
+    guid = f"{{{uuid.UUID(bytes=digest[:16])}}}"
+    sources[f"{export.name}_fmi.c"] = _wrapper(export, guid)
+    units = [name for name in sources if name.endswith(".c")]
+    contents = {"modelDescription.xml": model_description(export, guid, units)}
+    contents |= {f"sources/{name}": text.encode("ascii") for name, text in sources.items()}
+    contents |= _binary(export.name, sources, units, file)
+    file.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(file) as draft, zipfile.ZipFile(draft, "w") as archive:
+        for name, content in contents.items():
+            entry = zipfile.ZipInfo(
+                name
+            )  # with no date, so that the same diagram gives the same file
+            entry.external_attr = 0o644 << 16
+            archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
+    return file
+
+
+def _wrapper(export: DiagramExport, guid: str) -> str:
+    listed = variables(export)
+    inputs, outputs = (sum(v.causality == role for v in listed) for role in ("input", "output"))
+    setting, first = [], inputs + outputs
+    for given, one in export.tunables.items():
+        argument = f"&values[{first}]" if one.value.size > 1 else f"values[{first}]"
+        first += one.value.size
+        call = f"{export.name}_set_{export.setters[given]}(state, {argument})"
+        setting.append(f"    if (reference < {first}) {{\n        return {call};\n    }}\n")
+    starts = textwrap.fill(", ".join(repr(variable.start) for variable in listed), 92)
+    marks = {
+        "name": export.name, "NAME": export.name.upper(), "guid": guid, "inputs": inputs,
+        "outputs": outputs, "variables": len(listed), "starts": textwrap.indent(starts, "    "),
+        "setting": "".join(setting),
+    }  # fmt: skip
+    text = Path(__file__).with_name("wrapper.c.in").read_text("ascii")
+    for mark, value in marks.items():
+        text = text.replace(f"@{mark}@", str(value))
+    return text
+
+
+def _binary(name: str, sources: dict[str, str], units: list[str], file: Path) -> dict[str, bytes]:
+    system, suffix = _PLATFORMS.get(sys.platform, ("linux", "so"))
+    library = f"binaries/{system}{64 if sys.maxsize > 2**32 else 32}/{name}.{suffix}"
+    compiler, flags = find_compiler(), ["-shared", "-fPIC", "-fvisibility=hidden"]
+    if compiler is None:
+        warnings.warn(
+            f"there is no C compiler, so {file.name} holds only its sources. Install gcc or clang "
+            f"and export again. Or, where there is one, unzip it, run `cc -std=c99 -O2 "
+            f"{' '.join(flags)} sources/*.c -lm -o {library}`, and zip it again",
+            stacklevel=4,
+        )
+        return {}
+    with tempfile.TemporaryDirectory() as scratch:
+        for source, text in sources.items():
+            Path(scratch, source).write_text(text, "ascii")
+        build(compiler, Path(scratch), [*flags, *units, "-o", f"built.{suffix}"])
+        return {library: Path(scratch, f"built.{suffix}").read_bytes()}

@@ -1,0 +1,134 @@
+"""FMUs, with FMPy as their importer."""
+
+import zipfile
+from pathlib import Path
+
+import fmpy
+import numpy as np
+import pytest
+from compilers import STRICT, call, missing
+from fmpy.fmi2 import FMU2Slave
+from fmpy.validation import validate_fmu
+from numpy.testing import assert_allclose
+from wiring import diagram
+
+import rlsblocks as rb
+from rlsblocks.cli import main
+from rlsblocks.diagrams.exporting import _scope_signals
+from rlsblocks.diagrams.models import bundled
+
+pytestmark = pytest.mark.skipif(bool(missing("gcc")), reason="needs gcc")
+
+
+@pytest.mark.filterwarnings("ignore:.*computed in Python")
+@pytest.mark.parametrize("name", bundled())
+def test_a_bundled_diagram(name, tmp_path):
+    assert main(["export", name, "--fmu", "--out", str(tmp_path)]) == 0
+    (path,) = map(str, tmp_path.glob("*.fmu"))
+    assert validate_fmu(path) == []
+    bd = rb.load_diagram(bundled()[name])
+    ports, period = _scope_signals(bd, {}), bd.clocklist[0].T
+    run = vars(rb.record(bd, 240.5 * period, **ports))
+    result = fmpy.simulate_fmu(path, stop_time=240 * period, output_interval=period)
+    rows = np.searchsorted(run["t"], result["time"] - 1e-9)
+    expected = np.column_stack([run[key] for key in ports])[rows]
+    assert_allclose(np.array(result.tolist())[:, 1:], expected, rtol=1e-9, atol=1e-9)
+
+
+@pytest.fixture(scope="module")
+def summing(tmp_path_factory):
+    """total(k + 1) = total(k) + 0.1·gain·x(k), and its multiples."""
+    bd, clock = diagram(0.1)
+    x = bd.CONSTANT(0.0, name='<x> & "y" \x01 %s')
+    total = bd.INTEGRATOR_S(clock, inputs=[bd.GAIN(2.0, name="gain", inputs=[x])])
+    outputs = {"total <θ>": total, "both": bd.GAIN(np.array([1.0, -1]), inputs=[total])}
+    path = tmp_path_factory.mktemp("fmu") / "2 sums.fmu"
+    return str(rb.export_fmu(bd, path, inputs={"x": x}, outputs=outputs, tunable={"K": "gain.K"}))
+
+
+def started(path, folder, start=0.0):
+    model = fmpy.read_model_description(path)
+    identity = {"guid": model.guid, "modelIdentifier": model.coSimulation.modelIdentifier}
+    fmu = FMU2Slave(unzipDirectory=fmpy.extract(path, folder), **identity)
+    fmu.instantiate()
+    begin(fmu, start)
+    return fmu
+
+
+def begin(fmu, start=0.0):
+    fmu.setupExperiment(startTime=start)
+    fmu.enterInitializationMode()
+    fmu.exitInitializationMode()
+    fmu.setReal([0], [1.0])
+
+
+def test_names_stay_text(summing):
+    assert validate_fmu(summing) == []
+    variables = fmpy.read_model_description(summing).modelVariables
+    assert [v.name for v in variables] == ["x", "total <θ>", "both[1]", "both[2]", "K"]
+    assert '<x> & "y"' in variables[0].description
+
+
+@pytest.mark.parametrize("step", [0.01, 0.1, 0.03, 1.5])
+def test_a_step_of_any_length(step, summing, tmp_path):
+    fmu, time = started(summing, tmp_path, 5.0), 5.0
+    for _ in range(round(3 / step)):
+        fmu.doStep(time, step)
+        time += step
+    assert fmu.getReal([1, 3]) == pytest.approx([29 * 0.2, -29 * 0.2])
+
+
+def test_instances_parameters_states_and_reset(summing, tmp_path):
+    first = started(summing, tmp_path)
+    second = FMU2Slave(
+        guid=first.guid, modelIdentifier=first.modelIdentifier, unzipDirectory=str(tmp_path)
+    )
+    second.instantiate()
+    begin(second)
+    first.doStep(0, 1)
+    state = first.getFMUstate()
+    saved = first.serializeFMUstate(state)
+    first.setReal([4], [-1.0])
+    first.doStep(1, 1)
+    assert first.getReal([1, 4]) + second.getReal([1]) == pytest.approx([1.1, -1, 0])
+    first.setFMUstate(state)
+    second.setFMUstate(second.deSerializeFMUstate(saved))
+    for fmu in (first, second):
+        fmu.doStep(1, 1)
+        assert fmu.getReal([1, 4]) == pytest.approx([3.8, 2])
+    with pytest.raises(Exception, match="fmi2DeSerializeFMUstate"):
+        second.deSerializeFMUstate(saved[:-1] + bytes([saved[-1] ^ 1]))
+    with pytest.raises(Exception, match="fmi2SetReal"):
+        second.setReal([1], [0.0])
+    first.reset()
+    begin(first)
+    first.doStep(0, 0.2)
+    assert first.getReal([1]) == pytest.approx([0.2])
+
+
+def test_the_functions_are_those_of_the_standards_header(summing, tmp_path):
+    header = Path(fmpy.__file__).parent / "c-code/fmi2Functions.h"
+    sources = list(Path(fmpy.extract(summing, tmp_path), "sources").glob("*.c"))
+    for extra in ([], ["-include", header]):
+        call(
+            "gcc",
+            "-std=c99",
+            *STRICT,
+            *extra,
+            "-shared",
+            "-fPIC",
+            *sources,
+            "-o",
+            tmp_path / "x.so",
+        )
+
+
+def test_without_a_compiler_it_says_how_to_build(tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", "no-such-compiler")
+    bd, clock = diagram()
+    with pytest.warns(UserWarning, match="holds only its sources.*cc -std=c99"):
+        path = rb.export_fmu(bd, tmp_path / "loop.fmu", outputs={"u": bd.PRBS(clock)})
+    assert {name.split("/")[0] for name in zipfile.ZipFile(path).namelist()} == {
+        "modelDescription.xml",
+        "sources",
+    }
