@@ -12,10 +12,18 @@ from pathlib import Path
 import numpy as np
 
 import rlsblocks as rb
+from rlsblocks.diagrams.models import locate
 from rlsblocks.reports.tables import markdown
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from compilers import estimate_on_target, footprint, heat_on_target, on_target, table
+from compilers import (
+    diagram_on_target,
+    estimate_on_target,
+    footprint,
+    heat_on_target,
+    on_target,
+    table,
+)
 from loops import heater, square
 from oracles import PRINTED, arx, binary, case_ii_thetas, noise
 
@@ -66,6 +74,9 @@ def measure(folder):
     for tuner in (rb.SelfTuner(limits=(0, 100)), rb.SelfTuningPID((0, 100), 50)):
         rows = heat_on_target(tuner, folder, *loop)
         yield f"`{type(tuner).__name__}`", footprint(folder), rows
+    bd = rb.load_diagram(locate("heater_pid"))
+    rows = diagram_on_target(bd, folder, 1200, outputs={"y": "sensor", "u": "tuner.u"})
+    yield "all of `heater_pid.bd`", footprint(folder, "step"), rows
 
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ mine = bd.CUSTOM_ESTIMATOR(1.0, 2, Shrinking(), name="mine", inputs=[phi, y])
 cases = {"mine.keep": [0.5, 0.9, 0.99, 1], "noise.seed": range(10)}
 runs = rb.sweep(bd, 600, cases, mine=mine, true=plant.theta)
 errors = np.linalg.norm(runs.mine - runs.true, axis=2)[:, 100:]
-print(errors.reshape(4, -1).mean(axis=1).round(3))  # @1
+print(errors.reshape(4, -1).mean(axis=1).round(3))  # [0.034 0.02  0.092 0.184]
 
 # %% [markdown]
 # ## 2

@@ -21,7 +21,7 @@ from rlsblocks.logs.reading import read_bytes
 MAX_BYTES = 64 << 20
 MAX_BLOCKS = 2000
 _MAX_NESTING = 8
-NEED_PYTHON = {"FUNCTION", "ANIMATION"}
+NEED_PYTHON = {"FUNCTION", "ANIMATION", "CUSTOM", "CUSTOM_ESTIMATOR"}
 
 
 def load_diagram(path: str | os.PathLike[str], sim: Any = None) -> Any:

@@ -99,5 +99,5 @@ def test_a_nan_names_the_block():
 def test_a_saved_diagram_cannot_hold_one(tmp_path, repository):
     text = (repository / "models/case_i.bd").read_text("utf-8")
     (tmp_path / "own.bd").write_text(text.replace('"TWOLAYER_RLS"', '"CUSTOM_ESTIMATOR"'), "utf-8")
-    with pytest.raises(ValueError):
+    with pytest.raises(ValueError, match="runs Python code"):
         rb.load_diagram(tmp_path / "own.bd")

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 import rlsblocks as rb
 from rlsblocks.blocks._host import ours
 from rlsblocks.cli import main
-from rlsblocks.diagrams.loading import trial_block
+from rlsblocks.diagrams.loading import NEED_PYTHON, trial_block
 
 widgets = pytest.importorskip("PySide6.QtWidgets", exc_type=ImportError)
 
@@ -66,7 +66,7 @@ def titled(scene, title):
     return next(block for block in scene.blocks if block.title == title)
 
 
-@pytest.mark.parametrize("kind", ours())
+@pytest.mark.parametrize("kind", sorted(set(ours()) - NEED_PYTHON))
 def test_the_palette_has_an_icon_named_ports_and_the_real_defaults(editor, kind):
     block, real = editor.palette[kind](), rb.simulator()._resolve_block_class(kind)
     assert os.path.isfile(block.icon)

@@ -17,6 +17,7 @@ from rlsblocks.exploring.experiment import LAWS, SIGNALS
 
 @pytest.fixture
 def window():
+    plt.ioff()  # bdsim may have turned it on, and each change would then ask for a drawing
     explorer = rb.explore()
     explorer.figure.canvas.draw()
     explorer.draws = []
