@@ -28,8 +28,8 @@ from racing import line, race
 import rlsblocks as rb
 from rlsblocks.engine import machine
 from rlsblocks.estimators.catalogue import LAWS
-from rlsblocks.identification.experiment import Experiment
-from rlsblocks.identification.search import search
+from rlsblocks.identification.data.experiment import Experiment
+from rlsblocks.identification.fitting.arx_orders import search
 from rlsblocks.reports.tables import markdown
 
 

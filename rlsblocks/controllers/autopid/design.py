@@ -64,21 +64,18 @@ class Design(Part):
     c_y: float = 0.0
 
     def tabulate(self, model: Model, fit: Array, theta: Array) -> None:
-        self.first = _FREQUENCIES
+        """Note the response, and the widest band of frequencies in which it is known."""
+        self.first, self.last, width, widest = _FREQUENCIES, _FREQUENCIES, 0, 0
         for i in range(_FREQUENCIES - 1, -1, -1):
             row = self.table[i]
             model.respond(fit, theta, row[OMEGA])
             row[PLANT_X], row[PLANT_Y], row[SIGMA] = model.real, model.imaginary, model.deviation
-            if row[SIGMA] < _KNOWN * _size(row):
-                self.first = i
+            known = row[SIGMA] < _KNOWN * _size(row) and row[OMEGA] * self.horizon < _FASTEST
+            width = width + 1 if known else 0
+            if width >= max(widest, 1):
+                self.first, self.last, widest = i, i + width - 1, width
             if row[OMEGA] * self.horizon > 1.0:
                 self.load = 1.0 / max(_size(row), FAINTEST)
-        self.last = self.first
-        while self.last < _FREQUENCIES - 1:
-            row = self.table[self.last + 1]
-            if not (row[SIGMA] < _KNOWN * _size(row) and row[OMEGA] * self.horizon < _FASTEST):
-                break
-            self.last += 1
 
     def relative_error(self, crossover: float) -> float:
         """The largest σ/|P| from one radian a horizon up to the crossover."""

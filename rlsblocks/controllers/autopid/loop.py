@@ -20,6 +20,8 @@ from rlsblocks.engine.vectors import FAINTEST, LARGEST, assign, scale
 _NOISE_TRAVEL = 0.009
 # A model is precise once σ/|P| is below this at the loop's crossover.
 _PRECISE = 0.05
+# A loop with a crossover below this, in radians a horizon, is far slower than was asked for.
+_SLUGGISH = 0.25
 # In horizons: a test's least length; when its swing is twice as wide; and when it is given up.
 _SHORTEST_TEST, _DOUBLING, _LONGEST_TEST = 5.0, 12.0, 25.0
 _LONGEST_PAUSE = 1000.0
@@ -193,12 +195,13 @@ class PidTuning(Part):
             self.probing = False
 
     def supervise(self) -> None:
-        """Test again if the loop oscillates, if the model is in doubt, or if there is none."""
+        """Test again if the loop oscillates or lags, or if the model is doubtful or missing."""
         oscillates = self.monitor.oscillates()
         if oscillates and (self.testing or self.pause == 0.0):
             scale(self.pid.gains[:3], _BACK_OFF)
             self.monitor.forget()
-        needed = oscillates or self.surprises > 1 or not self.pid.tuned()
+        sluggish = self.monitor.stays_off() and self.crossover * self.horizon < _SLUGGISH
+        needed = oscillates or sluggish or self.surprises > 1 or not self.pid.tuned()
         if needed and not self.testing and self.pause == 0.0:
             self.testing, self.retesting, self.age, self.surprises = True, self.pid.tuned(), 0, 0
             self.probing = True
