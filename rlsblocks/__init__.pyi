@@ -37,8 +37,8 @@ from .estimators.two_layer import TwoLayerRLS as TwoLayerRLS
 from .exploring.window import explore as explore
 from .export.exporting import export_c as export_c
 from .export.fmu.packing import export_fmu as export_fmu
-from .identification.procedure import identify as identify
-from .identification.result import Model as Model
+from .identification.identify import identify as identify
+from .identification.model import Model as Model
 from .logs.log import Log as Log
 from .logs.reading import read_log as read_log
 from .simulation.recording import record as record

@@ -13,7 +13,7 @@ from rlsblocks.reports.files import write_text
 from rlsblocks.reports.progress import Progress
 
 if TYPE_CHECKING:
-    from rlsblocks.identification.result import Model
+    from rlsblocks.identification.model import Model
 
 _METHODS = (
     "ls (exact least squares, the default), switching, two-layer, rls, directional-rls, "
@@ -85,8 +85,8 @@ def register(commands: Any) -> None:
 
 
 def _identify(arguments: argparse.Namespace) -> None:
-    from rlsblocks.identification.procedure import model_of
-    from rlsblocks.identification.request import Request
+    from rlsblocks.identification.identify import model_of
+    from rlsblocks.identification.options import Options
     from rlsblocks.logs.reading import read_log
     from rlsblocks.logs.sampling import Clocking
 
@@ -98,13 +98,13 @@ def _identify(arguments: argparse.Namespace) -> None:
     clocking = Clocking(
         arguments.resample or arguments.dt, arguments.time, arguments.time_unit, resample
     )
-    request = Request(len(arguments.input), *choices, clocking, settings)  # type: ignore[call-arg]
+    options = Options(len(arguments.input), *choices, clocking, settings)  # type: ignore[call-arg]
     models, paths = [], []
     with Progress() as progress:
         reading = {name: given[name] for name in _READING}
         logs = [read_log(file, progress=progress, **reading) for file in arguments.files]
         for output in arguments.output:
-            models.append(model_of(logs, [*arguments.input, output], request, progress))
+            models.append(model_of(logs, [*arguments.input, output], options, progress))
         for number, model in enumerate(models if arguments.out else [], 1):
             own = f"{number}_{re.sub('[^A-Za-z0-9]+', '_', model.output)[:40].strip('_')}"
             paths += _save(model, prepare(arguments.out / own if models[1:] else arguments.out))
@@ -120,7 +120,7 @@ def _identify(arguments: argparse.Namespace) -> None:
 
 
 def _save(model: Model, folder: Path) -> list[Path]:
-    from rlsblocks.identification.result import evidence_of
+    from rlsblocks.identification.model import plot_data_of
     from rlsblocks.reports.tables import rows_of, write_csv
 
     paths = [folder / name for name in ("identify.png", "model.json", "simulation.csv")]
@@ -128,7 +128,7 @@ def _save(model: Model, folder: Path) -> list[Path]:
     write_text(paths[1], model.to_json() + "\n")
     made = "predicted" if model.fit_by == "prediction" else "simulated"
     names = ["time (s)", *model.inputs, model.output, f"{model.output} {made}"]
-    write_csv(paths[2], names, rows_of(evidence_of(model).table()))
+    write_csv(paths[2], names, rows_of(plot_data_of(model).table()))
     return paths
 
 

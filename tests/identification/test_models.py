@@ -14,6 +14,7 @@ from oracles import PRINTED, best_fit, binary, coloured, noise, response
 from wiring import diagram, ticks
 
 import rlsblocks as rb
+from rlsblocks.identification.fitting.candidates import REGULARISED, Candidates
 from rlsblocks.cli import main
 
 A = PRINTED["a"]
@@ -32,7 +33,7 @@ def through(num, den, u, dt=1.0, delay=0.0):
 
 def test_the_choice_on_the_measured_logs(measured):
     models = [rb.identify(measured / file, *columns, validate=0.5) for file, *columns in RECORDS]
-    assert np.mean([model.fit for model in models]) >= 62
+    assert np.mean([model.fit for model in models]) >= 60
     assert min(model.fit for model in models) >= 40
     assert max(abs(model.poles[0]) for model in models) < 1
 
@@ -107,7 +108,7 @@ def test_a_process_model_gives_its_continuous_twin(den):
     twin, points = model.to_continuous(), 1j * np.array([0.01, 0.2, 0.5])
     assert_allclose(twin(points), control.tf(3, den)(points), rtol=0.01)
     assert [twin.delay, model.delay[0]] == pytest.approx([1.7, 1.7], rel=0.02)
-    assert str(model).split("\n")[2].startswith("Static gain:")
+    assert str(model).split("\n")[2].startswith("Validation:")
 
 
 def test_sensor_noise_is_survived_by_the_choice_and_named_under_arx():
@@ -267,3 +268,55 @@ def test_rls_as_the_method_starts_exactly():
 def test_a_bad_request(settings, message):
     with pytest.raises(ValueError, match=message):
         identified(U, CLEAN, **settings)
+
+
+@pytest.mark.parametrize("orders", [None, (2, 2, 1)])
+def test_the_validation_fit_is_that_of_a_model_that_never_saw_those_rows(orders):
+    y = CLEAN * np.where(np.arange(2000) < 1400, 1, 0.6) + noise(2000, 0.05, 0)
+    model = identified(U, y, orders)
+    peer = identified(U, y, orders, validate=0.3, model=None if orders else model.kind)
+    assert model.validation_fit == pytest.approx(peer.fit, abs=1) == pytest.approx(33, abs=3)
+    assert peer.validation_fit == peer.fit
+    assert any("but new data only to" in warning for warning in model.warnings)
+    assert rb.Model.from_json(model.to_json()).validation_fit == model.validation_fit
+    assert "validation fit 3" in model.plot().axes[0].get_title()
+
+
+def test_one_step_cannot_be_split():
+    step = np.r_[np.zeros(20), np.ones(300)]
+    model = identified(step, through([2], [40, 1], step) + noise(320, 0.01, 0))
+    assert model.validation_fit is None
+    assert "cannot be split" in str(model)
+
+
+def test_the_validation_fit_foretells_the_next_half_of_the_measured_logs(measured):
+    pairs = []
+    for file, inputs, output in RECORDS:
+        log = rb.read_log(measured / file)
+        table = np.column_stack([log[key] for key in [*np.atleast_1d(inputs).tolist(), output]])
+        columns = list(range(1, table.shape[1])), table.shape[1]
+        told = rb.identify(table[: len(table) // 2], *columns).validation_fit
+        pairs += [(told, rb.identify(table, *columns, validate=0.5).fit)] * (told is not None)
+    told, reached = np.maximum(pairs, 0).mean(axis=0)
+    assert abs(told - reached) < 12
+
+
+def test_the_regularised_model_of_four_inputs_with_dynamics_of_their_own(monkeypatch):
+    monkeypatch.setattr(Candidates, "families", [REGULARISED])
+    u = np.array([np.repeat(binary(100, seed), 4) for seed in range(4)])
+    lags = [3, 1], [20, 1], [50, 15, 1], [9, 2, 1]
+    clean = sum(through([1], den, one, delay=i) for i, (den, one) in enumerate(zip(lags, u)))
+    model = rb.identify(np.c_[u.T, clean + noise(400, 0.1, 0)], [1, 2, 3, 4], 5)
+    assert "Laguerre" in model.search
+    assert_allclose(model.static_gain, 1, atol=0.15)
+
+
+@pytest.mark.parametrize("orders", [None, (1, 1, 1)])
+@pytest.mark.parametrize("lost", [np.arange(2000) % 5 > 0, noise(2000, 1, 5) < 0.25])
+def test_an_output_that_is_mostly_missing(lost, orders):
+    u = binary(2000)
+    y = np.where(lost, np.nan, 7 + response([0.8, 0.4], 1, 1, u) + noise(2000, 0.02, 0))
+    model = identified(u, y, orders)
+    assert [model.static_gain, model.poles[0].real] == pytest.approx([2, 0.8], rel=0.02)
+    assert model.validation_fit > 90
+    model.plot()

@@ -7,17 +7,14 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import scipy.linalg
 import scipy.signal
 
 from rlsblocks._checks import Array, Mask
-from rlsblocks.identification.experiment import Experiment
+from rlsblocks.identification.data.experiment import Experiment
 from rlsblocks.systems.structure import Structure
 
 # Errors this far below y are rounding, and no reason for more parameters.
 EXACT = 1e-11
-# Each column of a regression gets a prior this faint, so that a dependent one does no harm.
-_RIDGE = 1e-11
 
 
 class Record:
@@ -37,6 +34,11 @@ class Record:
     @property
     def may_rest(self) -> bool:
         return self.offset and len(self.runs) == 1
+
+    @property
+    def sparse(self) -> bool:
+        """Whether y is seldom known at several rows in a row, which any noise model needs."""
+        return bool(self.spans(2).sum() < 0.25 * self.known.sum())
 
     def responses(
         self, A: Array, which: int, numerators: Sequence[tuple[Array, int]]
@@ -93,32 +95,6 @@ class Record:
 
     def log_loss(self, errors: Array, rows: Mask) -> float:
         return math.log(max(np.mean(errors[rows] ** 2), self.floor, 1e-300))
-
-
-class Regression:
-    """Least squares of a target on some columns, whatever their units."""
-
-    def __init__(self, columns: Array, target: Array) -> None:
-        count, size = columns.shape
-        self._scale = np.sqrt(np.einsum("ij,ij->i", columns, columns))
-        self._scale[self._scale < 1e-140] = 1.0
-        stacked = np.zeros((count + 1, size + count))
-        stacked[:count, :size], stacked[count, :size] = columns / self._scale[:, None], target
-        stacked[:count, size:] = _RIDGE * np.eye(count)
-        R = scipy.linalg.lapack.dgeqrf(stacked.T, overwrite_a=True)[0]
-        self._R, self._columns = np.triu(R[:count, :count]), columns
-        self.values = self._solve(R[:count, count]) / self._scale
-        self.errors = target - self.values @ columns
-
-    def unexplained(self, signals: Array) -> Array:
-        """What the columns leave of some more signals. This is for slopes, so may be rough."""
-        along = self._solve((self._columns @ signals.T) / self._scale[:, None], "T")
-        return signals - (self._solve(along) / self._scale[:, None]).T @ self._columns
-
-    def _solve(self, right: Array, trans: str = "N") -> Array:
-        if not self._R.size:
-            return right
-        return scipy.linalg.solve_triangular(self._R, right, trans, check_finite=False)
 
 
 def bridged(signal: Array) -> Array:

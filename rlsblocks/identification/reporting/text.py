@@ -8,9 +8,9 @@ import textwrap
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.identification.behaviour import behaviour, prominent, standard_errors
-from rlsblocks.identification.choice import NAMES
-from rlsblocks.identification.model import Fitted
+from rlsblocks.identification.models.polynomial import Fitted
+from rlsblocks.identification.models.properties import behaviour, prominent, standard_errors
+from rlsblocks.identification.models.structures import NAMES
 from rlsblocks.systems.structure import Structure, taps
 
 _EQUATIONS = {
@@ -24,11 +24,7 @@ _EQUATIONS = {
 
 def describe(model: Fitted) -> str:
     """What an engineer wants comes first, then how far to trust it, and then how it was made."""
-    held_back = model.rows["held_back"]
-    scored = f"the {held_back:,} rows held back" if held_back else "the rows fitted"
-    way = "by one-step prediction" if model.fit_by == "prediction" else f"in {model.fit_by}"
-    lines = [headline(model), "", *([] if model.switches else _behaviour(model))]
-    lines.append(_entry("Fit", f"{_percent(model.fit)} {way}, on {scored}"))
+    lines = [headline(model), "", *_fits(model), *([] if model.switches else _behaviour(model))]
     for warning in model.warnings:
         lines += ["", _entry("Warning", f"{warning}.")]
     lines += ["", *_circumstances(model)]
@@ -38,6 +34,24 @@ def describe(model: Fitted) -> str:
             lines += [*_behaviour(part), _entry("Fit", _percent(part.fit))]
         lines += ["", *_parameters(part)]
     return "\n".join(lines)
+
+
+def _fits(model: Fitted) -> list[str]:
+    way = "one-step prediction" if model.fit_by == "prediction" else "simulation"
+    if held_back := model.rows["held_back"]:
+        return [
+            _entry(
+                "Validation", f"{_percent(model.fit)} fit in {way}, on the last {held_back:,} rows"
+            )
+        ]
+    validation = "none, since the log cannot be split in two parts that each excite the plant"
+    if model.validation_fit is not None:
+        validation = (
+            f"{_percent(model.validation_fit)} fit on the last part of the log, after a fit to "
+            "the first part. The model below then uses every row"
+        )
+    own = f"{_percent(model.fit)} in {way}, on the estimation data"
+    return [_entry("Validation", validation), _entry("Fit", own)]
 
 
 def headline(model: Fitted) -> str:

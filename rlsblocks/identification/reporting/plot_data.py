@@ -1,4 +1,4 @@
-"""What a model's page shows, worked out only when it is drawn."""
+"""What a model's figure shows, worked out only when it is drawn."""
 
 from __future__ import annotations
 
@@ -12,15 +12,15 @@ import numpy as np
 from rlsblocks._checks import Array
 from rlsblocks.estimators.base import Estimator
 from rlsblocks.estimators.rls import RLS
-from rlsblocks.identification.experiment import Experiment
-from rlsblocks.identification.recursive import Stretch
+from rlsblocks.identification.data.experiment import Experiment
+from rlsblocks.identification.models.simulation import Stretch
 from rlsblocks.systems.structure import Structure, taps
 
 _POINTS = 500
 
 
 @dataclasses.dataclass
-class Evidence:
+class PlotData:
     experiment: Experiment
     structure: Structure
     estimator: Estimator | None  # as it was before the first row

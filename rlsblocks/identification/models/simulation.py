@@ -1,4 +1,4 @@
-"""Free-run simulation, in which a model sees the inputs and never the measured output."""
+"""Simulation, in which a model sees the inputs and never the measured output."""
 
 from __future__ import annotations
 
@@ -9,13 +9,22 @@ import numpy as np
 import scipy.signal
 
 from rlsblocks._checks import Array
-from rlsblocks.identification.experiment import Experiment
-from rlsblocks.identification.record import Record, Regression, bridged, memory
-from rlsblocks.identification.recursive import Stretch
+from rlsblocks.identification.data.experiment import Experiment
+from rlsblocks.identification.data.regression import Regression
+from rlsblocks.identification.data.signals import Record, bridged, memory
 from rlsblocks.systems.structure import Structure
 
 # A pole may lie this far outside the unit circle by rounding alone.
 MARGINAL = 1 + 1e-7
+
+
+class Stretch(NamedTuple):
+    """The rows from `start` to before `stop`, and the estimate at their end."""
+
+    start: int
+    stop: int
+    theta: Array
+    std_error: Array
 
 
 class FreeRun(NamedTuple):

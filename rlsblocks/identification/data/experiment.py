@@ -21,13 +21,15 @@ _MOST_RESTARTS, _SHORTEST_RUN = 20, 10
 class Experiment:
     """`u` and `y` have their means removed, if asked, and NaN at their gaps.
 
-    Several runs lie end to end, with a row of NaN between two.
+    Several runs lie end to end, with a row of NaN between two. The first `fitted` rows are the
+    estimation data, and any others the validation data.
     """
 
     def __init__(self, runs: list[Array], held_back: float, centred: bool, report: Report) -> None:
         parting = np.full((1, runs[0].shape[1]), np.nan)
         table = np.vstack([p for run in runs for p in (parting, run)][1:]) if runs[1:] else runs[0]
         self.total, self.report, self.runs = len(table), report, len(runs)
+        self.centred = centred
         self.fitted = self.total - round(held_back * self.total)
         self.gaps = int(np.isnan(table).sum())
         self.means = np.zeros(table.shape[1])
@@ -40,6 +42,13 @@ class Experiment:
     def scored(self) -> slice:
         """The rows held back, or all if none are."""
         return slice(self.fitted if self.fitted < self.total else 0, self.total)
+
+    def split_at(self, row: int) -> Experiment:
+        """The estimation data alone, of which those from `row` on are now validation data."""
+        table = np.column_stack((self.u, self.y))[: self.fitted] + self.means
+        part = Experiment([table], 1.0 - row / self.fitted, self.centred, self.report)
+        part.runs = self.runs
+        return part
 
     @functools.cached_property
     def starts(self) -> list[int]:

@@ -7,16 +7,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.identification import fitting
-from rlsblocks.identification.behaviour import behaviour, standard_errors
-from rlsblocks.identification.experiment import Experiment
-from rlsblocks.identification.least_squares import Solution
-from rlsblocks.identification.model import Fitted
-from rlsblocks.identification.record import Record
-from rlsblocks.identification.simulation import free_run, is_stable
+from rlsblocks.identification.data.experiment import Experiment
+from rlsblocks.identification.data.signals import Record
+from rlsblocks.identification.fitting import families
+from rlsblocks.identification.fitting.estimate import Estimate
+from rlsblocks.identification.fitting.least_squares import Solution
+from rlsblocks.identification.models.polynomial import Fitted
+from rlsblocks.identification.models.properties import behaviour, standard_errors
+from rlsblocks.identification.models.simulation import free_run, is_stable
 from rlsblocks.systems.structure import Structure
 
-POOR_FIT = 50.0
+POOR_FIT, _FAR_APART = 50.0, 20.0  # in percent
 # The weakest direction of the lagged inputs, in power, beside the strongest.
 _POOR_INPUT = 1e-4
 _MOST_EXTRA_LAGS = 10
@@ -36,15 +37,39 @@ def of_model(model: Fitted) -> Iterator[str]:
     if not is_stable(model.A):
         yield (
             f"the model is unstable: a pole has the magnitude {abs(model.poles[0]):.4g}, so its "
-            "free run grows without bound. If the plant is stable, try other orders or a longer log"
+            "simulation diverges. If the plant is stable, try other orders or a longer log"
         )
     if model.fit is None:
-        yield "there is no fit: the free run overflowed, or the rows scored never change"
+        yield "there is no fit: the simulation overflowed, or the rows scored never change"
     elif model.fit < POOR_FIT:
         yield (
             f"the fit is poor, at {model.fit:.3g} %: this model does not describe the plant. The "
             "orders or the delay may be wrong, or the plant nonlinear, changing or very noisy"
         )
+
+
+def of_validation(model: Fitted) -> Iterator[str]:
+    fit, validated = model.fit, model.validation_fit
+    if fit is not None and validated is not None and fit - validated > _FAR_APART:
+        yield (
+            f"the model fits its own data to {fit:.3g} %, but new data only to {validated:.3g} %. "
+            "Expect the lower figure. The plant may be nonlinear or drifting, or the log too short"
+        )
+
+
+def of_estimate(experiment: Experiment, found: Estimate, method: str) -> list[str]:
+    structure = found.structure
+    if found.exact is None:
+        return list(of_richness(experiment, structure))
+    warnings = list(of_input(experiment, structure, found.exact, method != "switching"))
+    warnings += ["the estimator diverged; forget less, or take smaller steps"] * found.diverged
+    plain = Structure(structure.na, structure.nb, structure.nk)
+    if not (warnings or found.with_offset is None or found.stretches[1:]):
+        warnings += of_means(plain, found.exact, found.with_offset)
+    if not warnings and method == "ls" and found.simulated is not None:
+        theta = found.exact.theta[: plain.n]
+        warnings += of_sensor_noise(experiment, plain, theta, experiment.centred)
+    return warnings
 
 
 def of_gain(model: Fitted) -> Iterator[str]:
@@ -75,13 +100,13 @@ def of_sensor_noise(
     record = Record(experiment, min(experiment.fitted, TRIAL_ROWS), offset)
     if record.known.sum() < 10 * structure.n or not record.floor > 0:
         return
-    rival = fitting.output_error(record, structure, [structure.polynomials(theta)[0]])
+    rival = families.output_error(record, structure, [structure.polynomials(theta)[0]])
     run = free_run(record, record.size, structure, theta).y
     share = np.exp(0.5 * (rival.loss - record.log_loss(record.y - run, record.known)))
     if share < _FAR_BETTER and _differ(structure, theta, rival.theta):
         yield (
             "sensor noise, or too low an order, biases θ: an output-error model of these orders "
-            f"runs free with {share:.0%} of this one's error. Give --model oe"
+            f"has {share:.0%} of this one's simulation error. Give --model oe"
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.signal
 
 from rlsblocks._checks import Array
-from rlsblocks.identification.record import Record, lagged
+from rlsblocks.identification.data.signals import Record, lagged
 
 MAX_DELAY = 2000
 _ORDER = 4

@@ -7,7 +7,8 @@ import enum
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.identification.record import Record, Regression, lagged
+from rlsblocks.identification.data.regression import Regression
+from rlsblocks.identification.data.signals import Record, lagged
 
 _ORDER = 6
 # An input that repeats its value so often, or that its past explains so little of, was designed.

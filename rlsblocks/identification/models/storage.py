@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rlsblocks import _checks as check
-from rlsblocks.identification.choice import NAMES
-from rlsblocks.identification.model import Fitted
+from rlsblocks.identification.models.polynomial import Fitted
+from rlsblocks.identification.models.structures import NAMES
 from rlsblocks.logs.decoding import unicode_text
 from rlsblocks.logs.reading import read_bytes
 from rlsblocks.systems.structure import Structure
@@ -69,6 +69,7 @@ def loads(source: str | os.PathLike[str], kind: type[_Kind]) -> _Kind:
 
 def _own(model: Fitted) -> dict[str, Any]:
     names = ["theta", "std_error", "A", "B", "offset", "poles", "static_gain", "fit", "span"]
+    names.insert(names.index("fit"), "validation_fit")
     names += ["warnings", "fit_by", *_ARRAYS, "time_constants", "frequencies", "dampings"]
     return {"model": model.kind} | {name: getattr(model, name) for name in names}
 
@@ -79,7 +80,7 @@ def _fields(own: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
     for name, kind in _SHARED.items():
         if not isinstance(shared[name], kind):
             raise ValueError(f"{name} has the wrong type")
-    start, stop = own["span"]
+    (start, stop), validated = own["span"], own.get("validation_fit")
     later = {name: np.array(own[name], float) for name in _ARRAYS if own.get(name) is not None}
     shapes = {"covariance": (structure.n,) * 2, "delay": (structure.inputs,)}
     shapes["delay_std_error"] = shapes["delay"]
@@ -97,6 +98,7 @@ def _fields(own: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
         offset=check.real("offset", own["offset"]),
         dt=check.period("dt", shared["dt"]),
         fit=None if own["fit"] is None else check.real("fit", own["fit"]),
+        validation_fit=None if validated is None else check.real("validation_fit", validated),
         warnings=list(own["warnings"]),
         span=(start, stop),
         **{name: shared[name] for name in _SHARED},

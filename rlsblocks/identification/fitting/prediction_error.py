@@ -14,8 +14,9 @@ import numpy as np
 import scipy.optimize
 
 from rlsblocks._checks import Array
-from rlsblocks.identification.forms import Equation, Form, Process
-from rlsblocks.identification.record import Record, Regression, memory
+from rlsblocks.identification.data.regression import Regression
+from rlsblocks.identification.data.signals import Record, memory
+from rlsblocks.identification.models.structures import Equation, Form, Process
 from rlsblocks.systems.structure import Structure
 
 _STEP = 1e-6
@@ -33,6 +34,7 @@ class Fit:
     form: Form
     x: Array
     at_rest: bool = False  # whether the plant starts in balance with the first input
+    numerators: Array | None = None  # the coefficients of B, if they are given and not fitted
 
     def __post_init__(self) -> None:
         record, form = self.record, self.form
@@ -42,9 +44,12 @@ class Fit:
             self._used = record.known if self.at_rest else record.after(self.structure)
         signals = np.array([*self._columns(self.x), record.y])
         self._whitened = record.whitened(signals, *form.noise(self.x), self._used)
-        self._solved = Regression(self._whitened[:-1], self._whitened[-1])
+        given = np.zeros(0) if self.numerators is None else self.numerators
+        rest = self._whitened[-1] - given @ self._whitened[: given.size]
+        self._solved = Regression(self._whitened[given.size : -1], rest)
+        self._solved.values = np.r_[given, self._solved.values]
         self.errors = self._solved.errors
-        self.parameters = self.x.size + len(signals) - 1
+        self.parameters: float = self.x.size + len(signals) - 1
         self.rows = self._used & record.spans(form.noise(self.x)[1].size - 1)
         passed_over = 1 - self.rows.sum() / max(record.known.sum(), 1)
         self.loss = record.log_loss(self.errors, self.rows)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import itertools
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,17 +11,9 @@ from rlsblocks._checks import Array
 from rlsblocks.engine.diagnostics import CEILING
 from rlsblocks.estimators.base import Estimator
 from rlsblocks.estimators.status import Status
-from rlsblocks.identification.experiment import Experiment
+from rlsblocks.identification.data.experiment import Experiment
+from rlsblocks.identification.models.simulation import Stretch
 from rlsblocks.systems.structure import Structure
-
-
-class Stretch(NamedTuple):
-    """The rows from `start` to before `stop`, and the estimate at their end."""
-
-    start: int
-    stop: int
-    theta: Array
-    std_error: Array
 
 
 def stretches(

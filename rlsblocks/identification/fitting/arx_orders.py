@@ -1,4 +1,4 @@
-"""Choosing the orders and the delay by the Bayesian information criterion."""
+"""Choosing an ARX model's orders and the delay by the Bayesian information criterion."""
 
 from __future__ import annotations
 
@@ -9,12 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlsblocks.identification.experiment import Experiment
-from rlsblocks.identification.least_squares import triangle
-from rlsblocks.identification.record import EXACT
+from rlsblocks.identification.data.experiment import Experiment
+from rlsblocks.identification.data.signals import EXACT
+from rlsblocks.identification.fitting.least_squares import triangle
 from rlsblocks.systems.structure import Structure
 
 MAX_ORDER, MAX_DELAY, MAX_INPUTS = 8, 30, 10
+
+
+class TooFewRows(ValueError):
+    """For a model with past outputs in its regressor."""
 
 
 class _Orders(NamedTuple):
@@ -78,7 +82,7 @@ class _Scores:
             self._R, self._count = triangle(rows, widest.n + 1)
             if self._count >= max(3 * widest.n, usable / 4):
                 return
-        raise ValueError("there are too few complete rows to search; give --orders")
+        raise TooFewRows("there are too few complete rows to search; give --orders, or --model oe")
 
     def add(self, orders: _Orders, varied: int) -> None:
         """Score these orders with each nb for one input: their columns nest, so one QR serves."""

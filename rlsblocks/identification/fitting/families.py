@@ -1,4 +1,4 @@
-"""The best fit of each kind at given orders: where to start from, and what to try beside."""
+"""The best fit in each family at given orders: where to start, and what else to try."""
 
 from __future__ import annotations
 
@@ -10,10 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rlsblocks._checks import Array
-from rlsblocks.identification.delays import longest_delay
-from rlsblocks.identification.forms import ONE, Equation, Polynomials, Process, unconstrained
-from rlsblocks.identification.prediction_error import Fit
-from rlsblocks.identification.record import Record, Regression, memory
+from rlsblocks.identification.data.regression import Regression
+from rlsblocks.identification.data.signals import Record, memory
+from rlsblocks.identification.fitting.delays import longest_delay
+from rlsblocks.identification.fitting.prediction_error import Fit
+from rlsblocks.identification.models.structures import (
+    ONE,
+    Equation,
+    Polynomials,
+    Process,
+    unconstrained,
+)
 from rlsblocks.systems.structure import Structure
 
 _REFILTERINGS = 4

@@ -13,10 +13,13 @@ import numpy as np
 import scipy.linalg
 
 from rlsblocks._checks import Array
-from rlsblocks.identification.record import Record, lagged
+from rlsblocks.identification.data.signals import Record, lagged
 from rlsblocks.systems.structure import Structure
 
 ONE: Array = np.ones(1)
+NAMES = {
+    "arx": "ARX", "oe": "output-error", "armax": "ARMAX", "bj": "Box–Jenkins", "process": "process",
+}  # fmt: skip
 _EDGE = 1 - 1e-7  # how near the unit circle a starting root may lie
 
 

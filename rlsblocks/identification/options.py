@@ -11,7 +11,7 @@ import numpy as np
 from rlsblocks import _checks as check
 from rlsblocks.estimators import catalogue
 from rlsblocks.estimators.base import Estimator
-from rlsblocks.identification.choice import NAMES
+from rlsblocks.identification.models.structures import NAMES
 from rlsblocks.logs.sampling import Clocking
 from rlsblocks.logs.units import UNITS
 from rlsblocks.systems.structure import MAX_PARAMETERS, Structure
@@ -21,7 +21,7 @@ MAX_ORDER, MAX_TERMS, MAX_NOISE_ORDER = 20, 100, 10
 
 
 @dataclasses.dataclass
-class Request:
+class Options:
     inputs: int
     orders: Any
     model: str | None

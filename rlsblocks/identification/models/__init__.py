@@ -1,0 +1,1 @@
+"""Polynomial models: their structures, properties, simulation and storage."""

@@ -1,0 +1,1 @@
+"""A model as text, and as a figure."""
