@@ -88,7 +88,7 @@ def _identify(arguments: argparse.Namespace) -> None:
     from rlsblocks.identification.identify import model_of
     from rlsblocks.identification.options import Options
     from rlsblocks.logs.reading import read_log
-    from rlsblocks.logs.sampling import Clocking
+    from rlsblocks.logs.time.sampling import Clocking
 
     given, resample = vars(arguments), arguments.resample is not None
     settings = {name: given[name] for name in _SETTINGS if given[name] is not None}

@@ -29,7 +29,7 @@ from rlsblocks.identification.validation.feedback import Loop, loop_of
 from rlsblocks.identification.validation.splitting import split
 from rlsblocks.logs.log import Log
 from rlsblocks.logs.reading import as_log
-from rlsblocks.logs.sampling import Clocking
+from rlsblocks.logs.time.sampling import Clocking
 from rlsblocks.reports.progress import silent
 from rlsblocks.systems.structure import Structure
 

@@ -14,7 +14,7 @@ from rlsblocks.identification.reporting import text
 from rlsblocks.identification.reporting.plot_data import PlotData
 from rlsblocks.logs.log import find_column
 from rlsblocks.logs.reading import as_log
-from rlsblocks.logs.sampling import Clocking, sample
+from rlsblocks.logs.time.sampling import Clocking, sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

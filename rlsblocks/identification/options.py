@@ -12,8 +12,8 @@ from rlsblocks import _checks as check
 from rlsblocks.estimators import catalogue
 from rlsblocks.estimators.base import Estimator
 from rlsblocks.identification.models.structures import NAMES
-from rlsblocks.logs.sampling import Clocking
-from rlsblocks.logs.units import UNITS
+from rlsblocks.logs.time.sampling import Clocking
+from rlsblocks.logs.time.units import UNITS
 from rlsblocks.systems.structure import MAX_PARAMETERS, Structure
 
 # Of the models that need an optimiser.

@@ -14,18 +14,18 @@ import numpy as np
 
 from rlsblocks import _checks as check
 from rlsblocks._checks import Array
-from rlsblocks.logs.cells import MISSING
+from rlsblocks.logs.formats.text import read_text
 from rlsblocks.logs.log import MAX_BYTES, Column, Log, ready
-from rlsblocks.logs.table import Settings
-from rlsblocks.logs.text import read_text
+from rlsblocks.logs.tables.cells import MISSING
+from rlsblocks.logs.tables.rows import Settings
 from rlsblocks.reports.progress import silent
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DECIMALS = {".": ".", ",": ",", "point": ".", "comma": ","}
 # How each binary format starts, with its module and reader.
 _BINARY = {
-    b"PK\x03\x04": ("arrays", "read_npz"),
-    b"\x93NUMPY": ("arrays", "read_npy"),
+    b"PK\x03\x04": ("npy", "read_npz"),
+    b"\x93NUMPY": ("npy", "read_npy"),
     b"MATLAB 7.3": ("hdf5", "read_hdf5"),
     b"\x89HDF\r\n": ("hdf5", "read_hdf5"),
     b"ULog\x01\x12\x35": ("ulog", "read_ulog"),

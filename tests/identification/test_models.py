@@ -14,8 +14,8 @@ from oracles import PRINTED, best_fit, binary, coloured, noise, response
 from wiring import diagram, ticks
 
 import rlsblocks as rb
-from rlsblocks.identification.fitting.candidates import REGULARISED, Candidates
 from rlsblocks.cli import main
+from rlsblocks.identification.fitting.candidates import REGULARISED, Candidates
 
 A = PRINTED["a"]
 U = np.repeat(binary(500), 4)

@@ -11,7 +11,7 @@ from rlsblocks._checks import Array
 from rlsblocks.engine.vectors import LARGEST
 from rlsblocks.identification.data.experiment import MAX_RUNS, Experiment
 from rlsblocks.logs.log import Column, Log, find_column, listing
-from rlsblocks.logs.sampling import Clocking, Samples, sample
+from rlsblocks.logs.time.sampling import Clocking, Samples, sample
 
 Key = str | int
 

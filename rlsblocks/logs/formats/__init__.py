@@ -1,1 +1,1 @@
-"""Binary files, one format a module. Each is imported only when such a file comes."""
+"""One kind of file a module. The binary ones are imported only when such a file comes."""

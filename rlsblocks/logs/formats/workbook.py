@@ -12,9 +12,9 @@ from typing import Any
 import openpyxl
 
 from rlsblocks.logs.formats.guard import reading
-from rlsblocks.logs.layout import Layout, Row, find_layout
 from rlsblocks.logs.log import Log, check_size, check_unpacked, printable
-from rlsblocks.logs.table import Settings, gather, head_of
+from rlsblocks.logs.tables.header import Layout, Row, find_layout
+from rlsblocks.logs.tables.rows import Settings, gather, head_of
 
 # A sheet with fewer samples than this beside a longer one is taken for notes.
 _FEW = 10

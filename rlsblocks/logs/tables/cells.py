@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.logs.dates import without_month_name
+from rlsblocks.logs.time.dates import without_month_name
 
 MISSING = frozenset({
     "", "nan", "-nan", "+nan", "na", "n/a", "n.a.", "<na>", "null", "none", "-", "--", "–", "—",

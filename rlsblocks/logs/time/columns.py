@@ -8,8 +8,8 @@ import numpy as np
 
 from rlsblocks._checks import Array
 from rlsblocks.logs.log import Column, Log, columns_of, find_column
-from rlsblocks.logs.timing import UNEVEN, Timing, timing_of
-from rlsblocks.logs.units import period_from, seconds_in, time_rank, words
+from rlsblocks.logs.time.period import UNEVEN, Timing, timing_of
+from rlsblocks.logs.time.units import period_from, seconds_in, time_rank, words
 
 
 def find_timing(

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.logs.cells import MISSING, Kind, kind_of
 from rlsblocks.logs.decoding import GUESS, decode, other_spellings
-from rlsblocks.logs.layout import HEAD, SPACES, Layout, Row, find_layout
 from rlsblocks.logs.layouts import as_plain
 from rlsblocks.logs.log import Log, check_size, columns_of, printable
-from rlsblocks.logs.table import Settings, gather, head_of, labelled
+from rlsblocks.logs.tables.cells import MISSING, Kind, kind_of
+from rlsblocks.logs.tables.header import HEAD, SPACES, Layout, Row, find_layout
+from rlsblocks.logs.tables.rows import Settings, gather, head_of, labelled
 
 _LONGEST_LINE = 100_000
 _BLOCK = 1 << 18

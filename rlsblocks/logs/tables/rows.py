@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.logs import cells as cell_reader
-from rlsblocks.logs.cells import BadCell, Kind, kind_of
-from rlsblocks.logs.layout import HEAD, Layout, Row
 from rlsblocks.logs.log import Column, Log, check_size, columns_of, printable
+from rlsblocks.logs.tables import cells as cell_reader
+from rlsblocks.logs.tables.cells import BadCell, Kind, kind_of
+from rlsblocks.logs.tables.header import HEAD, Layout, Row
 
 _TEXT = np.dtypes.StringDType()
 _BATCH = 200  # rows that die young spare the garbage collector, which would double the time

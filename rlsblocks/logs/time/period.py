@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.logs.dates import readings
 from rlsblocks.logs.log import Column
-from rlsblocks.logs.units import seconds_in, words
+from rlsblocks.logs.time.dates import readings
+from rlsblocks.logs.time.units import seconds_in, words
 
 UNEVEN = 0.05
 # Seconds since 1970, from 2000 to 2100.

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.logs.clocks import find_timing
 from rlsblocks.logs.log import Column, Log, check_size, stack_columns
-from rlsblocks.logs.timing import Timing
+from rlsblocks.logs.time.columns import find_timing
+from rlsblocks.logs.time.period import Timing
 
 # Between readings this many usual steps apart, the output is unknown.
 _LONGEST_BRIDGE = 5

@@ -9,9 +9,9 @@ import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from rlsblocks.logs.cells import Kind, kind_of, proven_mark
 from rlsblocks.logs.log import check_size
-from rlsblocks.logs.units import stated_period
+from rlsblocks.logs.tables.cells import Kind, kind_of, proven_mark
+from rlsblocks.logs.time.units import stated_period
 
 HEAD = 1000
 # So many rows of numbers above a header are a logger's settings, and not yet samples.
