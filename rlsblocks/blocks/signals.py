@@ -17,6 +17,7 @@ from rlsblocks.blocks._settings import Ports, SettableBlock, own_settings
 from rlsblocks.engine.stage import OUTPUT, Shape, Stage
 from rlsblocks.logs.log import columns_of, find_column, stack_columns
 from rlsblocks.logs.reading import as_log
+from rlsblocks.logs.time.sampling import Clocking, sample
 from rlsblocks.systems import signals, sources
 
 
@@ -213,7 +214,8 @@ def _rows(data: Any, keys: Any) -> Array:
         columns = [find_column(log, key) for key in np.atleast_1d(np.array(keys, object))]
     if not columns:
         raise ValueError("columns must name at least one column; leave it out to play all")
-    rows = stack_columns(log, columns)
+    own_times = any(column.clock for column in columns)
+    rows = sample(log, columns, Clocking()).table if own_times else stack_columns(log, columns)
     for note in log.notes:
         warnings.warn(note, stacklevel=2)
     return rows

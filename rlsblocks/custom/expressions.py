@@ -50,7 +50,7 @@ class Expressions:
 
     def values(self, nodes: Sequence[ast.expr]) -> list[Any]:
         """In Python's order: a later call of the user's own cannot change an earlier value."""
-        found = []
+        found: list[Any] = []
         for i, node in enumerate(nodes):
             starred = isinstance(node, ast.Starred)
             new = self.items(self.value(node.value)) if starred else [self.value(node)]  # type: ignore[attr-defined]

@@ -63,7 +63,7 @@ def _on_numbers(sign: str, a: Scalar, b: Scalar) -> Scalar:
     whole = FLOAT not in (a.kind, b.kind)
     if whole and a.known is not None and b.known is not None and b.known > 0:
         return v.literal(
-            {"**": pow, "%": int.__mod__, "//": int.__floordiv__}[sign](a.known, b.known)
+            a.known**b.known if sign == "**" else divmod(a.known, b.known)[sign == "%"]
         )
     if sign == "**":
         return v.call("square", a) if b.literal and b.known == 2 else v.call("np.power", a, b)
@@ -75,8 +75,8 @@ def _on_numbers(sign: str, a: Scalar, b: Scalar) -> Scalar:
         result = v.call("np.rint", v.arithmetic(v.arithmetic(a, "-", result), "/", b))
     if not whole:
         return result
-    span = (0, b.span[1] - 1) if sign == "%" and b.span[0] > 0 else result.span
-    return replace(v.as_kind(result, INT), span=span)
+    bounded = sign == "%" and b.span[0] > 0
+    return replace(v.as_kind(result, INT), span=(0, b.span[1] - 1) if bounded else result.span)
 
 
 def product(writer: Writer, left: Numeric, right: Numeric) -> Numeric:

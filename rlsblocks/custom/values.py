@@ -12,7 +12,7 @@ import numpy as np
 
 BOOL, INT, FLOAT = "bool", "int", "float"
 _WIDTH = [BOOL, INT, FLOAT]
-_OPERATORS = {
+_OPERATORS: dict[str, Any] = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": np.true_divide,
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
     "==": operator.eq, "!=": operator.ne,

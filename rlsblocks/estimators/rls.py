@@ -111,7 +111,7 @@ class RLS(Estimator):
         n, self._prior = self.n, prior_factor("P0", P0, self._theta0)
         weights, tally = diagnose.weights(self._prior), np.zeros(1 + self.outputs)
         counts = np.zeros((n, n)), tally, np.zeros(n), weights, weights
-        self._start(_Law(self.lam, 0.0, False, self._prior, *counts, np.zeros(n)))
+        self._start(_Law(self.lam, 0, False, self._prior, *counts, np.zeros(n)))
 
     def _std_error(self, law: _Law, theta: Array) -> Array:
         faded = np.asarray(self.lam**law.ticks)[..., None]

@@ -29,9 +29,16 @@ class Column:
     dates: Any = None  # the cells as text, if they are dates or times of day
     group: str = ""  # the struct or topic that it lies in, and whose clock it shares
     matrix: str = ""  # the matrix that it is a part of
+    of_object: bool = False  # whether it lies in a MATLAB object
     period: float | None = None  # as the file states it
     period_is_rounded: bool = False  # as in a text header, so that a time column knows better
     start: float = 0.0
+    cells: Callable[[], Any] | None = None  # as text, where it has them
+    read_rows: Callable[[Any], Array] | None = None  # if other rows may hold words or other units
+    # A signal with times of its own has them in these rows of this column.
+    clock: Column | None = None
+    rows: Any = None
+    on_change: bool = False  # whether it may have been logged only when it changed
 
     @functools.cached_property
     def values(self) -> Array:
@@ -43,7 +50,8 @@ class Column:
 class Log:
     """The columns of a log, as `read_log` returns them. `log[key]` is one, with NaN at its gaps.
 
-    A key is a name in any letter case, with or without its unit, or a number from 1.
+    A key is a number from 1, or a name in any letter case. Its first word will do if that leaves no
+    doubt. Where each row is one reading with a name, each name is a column too.
 
     Attributes
     ----------
@@ -119,6 +127,8 @@ class Log:
             lambda column: [without_unit(column.name)],
             lambda column: map(printable, column.aliases),
             lambda column: (without_unit(printable(alias)) for alias in column.aliases),
+            lambda column: _first_words(column.name),
+            lambda column: (words for alias in column.aliases for words in _first_words(alias)),
         ]
         for spell in spellings:
             for fold in (str, _loose):
@@ -146,12 +156,21 @@ def printable(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", "".join(shown)).split())
 
 
+def _first_words(name: str) -> list[str]:
+    return [name[: end.start()] for end in re.finditer(r"[ ,;:/(\[]", name[:200])]
+
+
 def _loose(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
 
 
 def without_unit(name: str) -> str:
     return re.sub(r"\s*([(（][^()（）]*[)）]|\[[^\[\]]*\])$", "", name)
+
+
+def short_names(name: str) -> list[str]:
+    """a.b.c may be called b.c or c."""
+    return [name[dot.end() :] for dot in re.finditer(r"[./]", name[:200])]
 
 
 def ready(name: str, values: Any, **details: Any) -> Column:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import importlib
 import os
 import re
@@ -10,14 +9,14 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from rlsblocks import _checks as check
-from rlsblocks._checks import Array
+from rlsblocks.logs.formats.frames import frame_column
 from rlsblocks.logs.formats.text import read_text
-from rlsblocks.logs.log import MAX_BYTES, Column, Log, ready
+from rlsblocks.logs.layouts import readings
+from rlsblocks.logs.log import MAX_BYTES, Log, ready
 from rlsblocks.logs.tables.cells import MISSING
 from rlsblocks.logs.tables.rows import Settings
+from rlsblocks.logs.time.order import oldest_first
 from rlsblocks.reports.progress import silent
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
@@ -45,9 +44,10 @@ def read_log(
     pad: bool = False,
     progress: Callable[[str, float], None] | None = None,
 ) -> Log:
-    """Read a text, .xlsx, .mat, .npy, .npz, .ulg or .tdms file. The settings are seldom needed.
+    """Read a text, JSON lines, .xlsx, .mat, .npy, .npz, .ulg or .tdms file.
 
-    What is ambiguous or unreadable raises a ValueError that names the setting to give.
+    The settings are seldom needed. What is ambiguous or unreadable raises a ValueError that names
+    the setting to give.
 
     Parameters
     ----------
@@ -88,7 +88,7 @@ def read_log(
     )
     file = Path(path)
     try:
-        log = _by_content(file, read_bytes(file, MAX_BYTES), settings)
+        log = _arranged(_by_content(file, read_bytes(file, MAX_BYTES), settings))
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from None
     log.from_file = True
@@ -112,24 +112,17 @@ def as_log(data: Any) -> Log:
     if isinstance(data, str | os.PathLike):
         return read_log(data)
     if hasattr(data, "items"):  # a dict or a data frame
-        return Log([_column(str(name), values) for name, values in data.items()])
+        return _arranged(Log([frame_column(str(name), values) for name, values in data.items()]))
     table = check.numeric("data", data)
     if table.ndim not in (1, 2) or not table.size:
         raise ValueError(f"data must have shape (N,) or (N, columns), not {table.shape}")
     return Log([ready("", column) for column in table.reshape(len(table), -1).T])
 
 
-def _column(name: str, values: Any) -> Column:
-    kind = getattr(getattr(values, "dtype", None), "kind", "f")
-    dates = np.asarray(values).astype(str) if kind == "M" else None
-    return Column(name, functools.partial(_signal, name, values), kind in "fiub", dates=dates)
-
-
-def _signal(name: str, values: Any) -> Array:
-    array = check.numeric(repr(name), values)
-    if array.ndim != 1:
-        raise ValueError(f"{name!r} must have shape (N,), not {array.shape}")
-    return np.asarray(array, float)
+def _arranged(log: Log) -> Log:
+    log = oldest_first(log)
+    readings.add_signals(log)
+    return log
 
 
 def _by_content(file: Path, data: bytes, settings: Settings) -> Log:
@@ -139,6 +132,8 @@ def _by_content(file: Path, data: bytes, settings: Settings) -> Log:
     for start, (module, name) in _BINARY.items():
         if data.startswith(start):
             return _reader(module, name)(data)
+    if marked and data[124:128] == b"\x00\x02IM":
+        return _reader("hdf5", "read_hdf5")(data)
     if marked or (file.suffix.lower() == ".mat" and b"\x00" in data[:200]):
         return _reader("matlab", "read_matlab")(data)
     if data.startswith(b"\xd0\xcf\x11\xe0"):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -65,13 +66,31 @@ def sampled(plant: Any, dt: float | None) -> Any:
     if system.isctime(strict=True):
         if dt is None:
             raise ValueError("the system is continuous; give dt, the period to sample it at")
-        return control.ss(system).sample(dt, "zoh")
+        return _held(system, dt)
+    if system.dt is None and order:
+        warnings.warn(
+            "the system has dt=None, and was taken as discrete; give it dt=0 if it is continuous, "
+            "or dt=True if it is discrete",
+            stacklevel=3,
+        )
     if dt is not None and system.dt is not True and not math.isclose(system.dt or dt, dt):
         raise ValueError(
             f"the plant's period, {system.dt:g} s, disagrees with the clock's, {dt:g} s; "
             "change one, or give the plant in continuous time"
         )
     return system
+
+
+def _held(system: Any, dt: float) -> Any:
+    if system.issiso() or isinstance(system, control.StateSpace):
+        return control.ss(system).sample(dt, "zoh")
+    # Entry by entry, since python-control needs Slycot to convert the whole.
+    entries = [
+        [system[i, j].sample(dt, "zoh") for j in range(system.ninputs)]
+        for i in range(system.noutputs)
+    ]
+    nums, dens = ([[getattr(e, p)[0][0] for e in row] for row in entries] for p in ("num", "den"))
+    return control.tf(nums, dens, dt)
 
 
 def _from_data(data: Mapping[str, Any]) -> Any:

@@ -303,12 +303,16 @@ def test_the_validation_fit_foretells_the_next_half_of_the_measured_logs(measure
 
 def test_the_regularised_model_of_four_inputs_with_dynamics_of_their_own(monkeypatch):
     monkeypatch.setattr(Candidates, "families", [REGULARISED])
-    u = np.array([np.repeat(binary(100, seed), 4) for seed in range(4)])
     lags = [3, 1], [20, 1], [50, 15, 1], [9, 2, 1]
-    clean = sum(through([1], den, one, delay=i) for i, (den, one) in enumerate(zip(lags, u)))
-    model = rb.identify(np.c_[u.T, clean + noise(400, 0.1, 0)], [1, 2, 3, 4], 5)
+
+    def log(first_seed, sigma):
+        u = np.array([np.repeat(binary(100, first_seed + i), 4) for i in range(4)])
+        y = sum(through([1], den, one, delay=i) for i, (den, one) in enumerate(zip(lags, u)))
+        return np.c_[u.T, y + noise(400, sigma, 0)]
+
+    model = rb.identify(log(0, 0.1), [1, 2, 3, 4], 5)
     assert "Laguerre" in model.search
-    assert_allclose(model.static_gain, 1, atol=0.15)
+    assert model.score(log(10, 0.0)) > 85
 
 
 @pytest.mark.parametrize("orders", [None, (1, 1, 1)])

@@ -3,6 +3,7 @@
 import io
 import pickle
 import struct
+import sys
 import zipfile
 import zlib
 
@@ -10,6 +11,7 @@ import h5py
 import nptdms
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 import scipy.io
 from numpy.testing import assert_allclose
@@ -124,8 +126,100 @@ def test_matlab_73(tmp_path):
             file.create_dataset(f"scope/signals/{name}", data=references, dtype=h5py.ref_dtype)
         put("table", [3707764736, 2, 1], b"table")
         file["elsewhere"] = h5py.ExternalLink("other.h5", "/")
+        file.create_dataset("cells/a", data=values, dtype=h5py.ref_dtype)
+        file["cells/a"].attrs["MATLAB_class"] = np.bytes_(b"cell")
     (note,) = assert_reads(tmp_path / "log.mat", "u", "y")
-    assert note.endswith("passed over: 'elsewhere', 'table'")
+    assert note.endswith("passed over: 'cells.a', 'elsewhere', 'table'")
+
+
+def opaque(kind, **properties):
+    fields = {k: v if hasattr(v, "classname") else np.atleast_1d(v) for k, v in properties.items()}
+    return pytest.importorskip("matio.utils.matclass").MatlabOpaque(fields, kind)
+
+
+def cell(value):
+    return np.array([None, np.atleast_1d(value)], object)[1:]
+
+
+def timeseries(values, **clock):
+    return opaque(
+        "timeseries", Data_=values[:, None], TimeInfo=opaque("tsdata.timemetadata", **clock)
+    )
+
+
+OBJECTS = {
+    "table": lambda: {"T": pd.DataFrame({"time": K / 50, "u": U, "y": Y})},
+    "timetable": lambda: {"s": {"T": pd.DataFrame({"u": U, "y": Y}, (20 * K).astype("m8[ms]"))}},
+    "dated": lambda: {"T": pd.DataFrame({"u": U, "y": Y}, pd.to_datetime(20 * K, unit="ms"))},
+    "timeseries": lambda: {
+        "u": timeseries(U, Time_=20.0 * K, Units="milliseconds"),
+        "y": timeseries(Y, Start_=0.0, Increment_=0.02, Length=60.0, Units="seconds"),
+    },
+    "iddata": lambda: {
+        "z": opaque("iddata", InputData=cell(U), OutputData=cell(Y), Ts=cell(0.02), OutputName=cell("level"))
+    },
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("version", ["v7", "v7.3"])
+@pytest.mark.parametrize("name", OBJECTS)
+def test_matlab_objects(name, version, tmp_path):
+    matio = pytest.importorskip("matio")
+    matio.save_to_mat(tmp_path / "log.mat", OBJECTS[name]() | {"zz": K * 1.0}, version=version)
+    assert assert_reads(tmp_path / "log.mat", "u", "y") == []
+    assert rb.read_log(tmp_path / "log.mat").names[0] == "zz"
+
+
+def test_a_table_without_mat_io_says_what_to_install(tmp_path, monkeypatch):
+    pytest.importorskip("matio").save_to_mat(tmp_path / "log.mat", OBJECTS["table"](), version="v7")
+    monkeypatch.setitem(sys.modules, "matio", None)
+    with pytest.raises(ValueError, match="pip install mat-io"):
+        rb.read_log(tmp_path / "log.mat")
+
+
+def test_an_iddata_of_the_old_kind(tmp_path):
+    fields = {"OutputData": cell(Y), "InputData": cell(U), "Ts": cell(20.0), "TimeUnit": "ms"}
+    record = np.array([tuple(fields.values())], [(name, object) for name in fields])
+    scipy.io.savemat(tmp_path / "log.mat", {"z": scipy.io.matlab.MatlabObject(record, "iddata")})
+    assert assert_reads(tmp_path / "log.mat", "z.u1", "y1") == []
+
+
+def segment(names, columns, step=0.02, start=0.0):
+    tags = (
+        f"Notes\tmine\n***Start_Special***\n1\t2\n***End_Special***\nX0\t{start}\nDelta_X\t{step}\n"
+    )
+    table = "".join("\t" + "\t".join(map(str, row)) + "\n" for row in zip(*columns))
+    return f"\nChannels\t2\n{tags}***End_of_Header***\nX_Value\t{names}\tComment\n{table}"
+
+
+@pytest.mark.parametrize(
+    "segments",
+    [
+        [segment("u\ty", [U[:30], Y[:30]]), segment("u\ty", [U[30:], Y[30:]])],
+        [segment("u\ty", [U[:30], Y[:30]]), segment("y\tv\tu", [Y[30:], K, U[30:]], start=0.6)],
+        [segment("u", [np.repeat(U, 2)], 0.01), segment("y", [Y[5:]], start=0.1)],
+        [segment("u\ty", [U[:-3], Y[3:]], start="0\t0.06")],
+    ],
+    ids=["alike", "reordered", "a channel each", "a start each"],
+)
+def test_labview_segments(segments, tmp_path):
+    (tmp_path / "log.lvm").write_text(LVM.format(".", "No", 1, 1) + "".join(segments))
+    assert len(assert_reads(tmp_path / "log.lvm", "u", "y")) == 1
+
+
+@pytest.mark.parametrize(
+    ("first", "form"),
+    [(-0.025, "[h]:mm:ss.000"), (0.0, "h:mm:ss.000"), (45_000 * 86_400, "yyyy-mm-dd h:mm:ss.000")],
+)
+def test_a_workbook_keeps_fine_and_negative_times(first, form, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["time", "u", "y"])
+    for k in K:
+        book.active.append([(first + 0.0025 * k) / 86_400, U[k], Y[k]])
+        book.active.cell(k + 2, 1).number_format = form
+    book.save(tmp_path / "log.xlsx")
+    model = rb.identify(tmp_path / "log.xlsx", "u", "y", (1, 1, 1), means="keep")
+    assert (model.dt, model.rows["total"], model.warnings) == (pytest.approx(0.0025), 60, [])
 
 
 class Trap:
@@ -160,6 +254,34 @@ def test_tdms(tmp_path):
     assert "'rig.remark'" in assert_reads(tmp_path / "log.tdms", "u", "rig.y")[0]
 
 
+AT = np.datetime64("2024-03-01T12:00:00")
+LATER = AT + np.timedelta64(100, "ms")
+
+
+@pytest.mark.parametrize(
+    ("of_u", "of_y", "skipped"),
+    [
+        ({}, {"wf_start_offset": 0.1}, 5),
+        ({"wf_start_time": AT}, {"wf_start_time": LATER}, 5),
+        ({}, {"wf_increment": 20, "wf_xunit_string": "ms", "wf_start_offset": 100.0}, 5),
+        ({"wf_xunit_string": "sec"}, {"wf_xunit_string": ""}, 0),
+        ({"wf_increment": "0.02"}, {"wf_increment": "2E-2"}, 0),
+        ({"wf_increment": 1.0}, {"wf_increment": 1.0}, 0),
+    ],
+)
+def test_tdms_waveforms(of_u, of_y, skipped, tmp_path):
+    channels = [("u", U[: 60 - skipped] * 1.0, of_u), ("y", Y[skipped:], of_y)]
+    channels += [("Time", K / 50, of_u)] * (of_u.get("wf_increment") == 1)
+    with nptdms.TdmsWriter(tmp_path / "log.tdms") as writer:
+        writer.write_segment(
+            [
+                nptdms.ChannelObject("rig", n, x, {"wf_increment": 0.02} | own)
+                for n, x, own in channels
+            ]
+        )
+    assert assert_reads(tmp_path / "log.tdms", "u", "y") == []
+
+
 def test_ulog_topics_have_clocks_of_their_own(tmp_path):
     def message(kind, body):
         return struct.pack("<HB", len(body), ord(kind)) + body
@@ -177,6 +299,8 @@ def test_ulog_topics_have_clocks_of_their_own(tmp_path):
     with pytest.raises(ValueError, match="clocks of their own; give --resample"):
         rb.identify(tmp_path / "log.ulg", "motor.x", "gyro.x")
     assert assert_reads(tmp_path / "log.ulg", "motor.x", "gyro.x", resample=True) == []
+    (tmp_path / "log.ulg").write_bytes(data[:-4])
+    assert "cut off" in rb.read_log(tmp_path / "log.ulg").notes[0]
 
 
 def huge_struct(path):

@@ -63,7 +63,6 @@ def test_the_period_comes_from_a_time_column(tmp_path, name, times, dt):
             "uneven: 1 of the steps in 'time' differ from 0.1 s, first after row 31",
         ),
         (K + 0.3 * np.sin(K), pytest.approx(1, rel=0.02), "uneven"),
-        (-K, 1, "backwards"),
         (20 * K, 20, "states no unit, and was read as seconds; if that is wrong, give --time-unit"),
         (45000 + K / 1440, pytest.approx(1 / 1440), "give --dt 60"),
     ],

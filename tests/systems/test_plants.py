@@ -45,3 +45,16 @@ def test_plain_data_stands_for_a_plant(data):
 def test_what_is_no_plant_is_refused(plant, message):
     with pytest.raises(ValueError, match=message):
         rb.from_system(plant)
+
+
+def test_a_system_with_no_time_base_is_taken_as_discrete_with_a_warning():
+    with pytest.warns(UserWarning, match="dt=None, and was taken as discrete"):
+        theta, _ = rb.from_system(control.tf(1, [1, -0.5], None), 0.1)
+    assert_allclose(theta, [0.5, 1])
+
+
+def test_a_continuous_transfer_function_with_two_inputs():
+    plant = control.tf([[[2], [1]]], [[[3, 1], [1, 1, 1]]])
+    model = rb.to_system(*rb.from_system(plant, 0.5), dt=0.5)
+    for i in range(2):
+        assert model[0, i](0.3 + 1j) == pytest.approx(plant[0, i].sample(0.5)(0.3 + 1j))

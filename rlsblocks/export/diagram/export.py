@@ -212,9 +212,8 @@ class DiagramExport(Export):
         body += [f"self->{self._settings[given]}[{i}] = {value};" for i, value in enumerate(values)]
         start = 0
         for member in self._members.values():
-            for index in np.flatnonzero(
-                one.slopes[:, start : start + member.machine.x.size].any(axis=0)
-            ):
+            moved = one.slopes[:, start : start + member.machine.x.size].any(axis=0)
+            for index in np.flatnonzero(moved).tolist():
                 target = member.entry(index)
                 if not isinstance(target, Number) or target.kind != REAL:
                     raise ValueError(f"{one.address} shapes the code, so it cannot be tunable")
@@ -238,7 +237,8 @@ class DiagramExport(Export):
                 slope = float(f"{one.slopes[i, place]:.13g}")
                 factor = "" if slope == 1.0 else f"{self.precision.literal(slope).text} * "
                 terms.append(f"{factor}self->{self._settings[given]}[{i}]")
-                rest, size = rest - slope * one.value.flat[i], size + abs(slope * one.value.flat[i])
+                share = slope * float(one.value.flat[i])
+                rest, size = rest - share, size + abs(share)
         return " + ".join(
             terms + [self.precision.literal(rest).text] * bool(abs(rest) > 1e-12 * size)
         )

@@ -11,7 +11,8 @@ from rlsblocks._checks import Array
 from rlsblocks.engine.vectors import LARGEST
 from rlsblocks.identification.data.experiment import MAX_RUNS, Experiment
 from rlsblocks.logs.log import Column, Log, find_column, listing
-from rlsblocks.logs.time.sampling import Clocking, Samples, sample
+from rlsblocks.logs.time.resampling import Samples
+from rlsblocks.logs.time.sampling import Clocking, sample
 
 Key = str | int
 

@@ -124,7 +124,8 @@ def _truncated(weights: Array, pole: float) -> tuple[Array, Array]:
         roots = np.linalg.eigvals(reduced)
         if np.prod(1.0 - abs(roots)) > _CROWDED:  # or a polynomial could not hold these roots
             break
-    state, responses = kept.T @ B[:, 0], []
+    responses: list[Array] = []
+    state = kept.T @ B[:, 0]
     for _ in range(order):
         responses, state = [*responses, weights @ kept @ state], reduced @ state
     return np.poly(roots).real, np.transpose(responses)

@@ -10,6 +10,8 @@ from typing import Any
 
 from rlsblocks.logs.log import TooLarge, printable
 
+CUT_OFF = "the file was cut off; what is whole was read"
+
 
 def library(module: str, package: str) -> Any:
     try:

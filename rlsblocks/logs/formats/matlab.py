@@ -10,6 +10,7 @@ import zlib
 import scipy.io
 
 from rlsblocks.logs.formats.guard import reading
+from rlsblocks.logs.formats.matlab_objects import CURE, log_with_objects, simplified
 from rlsblocks.logs.formats.nested import log_of
 from rlsblocks.logs.log import Log, check_size, check_unpacked
 
@@ -17,17 +18,19 @@ _MATRIX, _COMPRESSED, _DIMENSIONS = 14, 15, 5
 _HEADER, _CHUNK = 128, 1 << 20
 # An element costs as much to load as so many cells.
 _AN_ELEMENT = 100
-CURE = "for an iddata, table or timeseries, save its signals as plain arrays"
 
 
 def read_matlab(data: bytes) -> Log:
     with reading("MATLAB file", "save it again with save(..., '-v7')"):
         if data[126:128] in (b"IM", b"MI"):
             _Census("<" if data[126:128] == b"IM" else ">").take(data)
-        listed = scipy.io.whosmat(io.BytesIO(data))
-        check_size(sum(math.prod(shape) for _, shape, _ in listed), 1)
-        variables = scipy.io.loadmat(io.BytesIO(data), simplify_cells=True)
-    return log_of({k: value for k, value in variables.items() if not k.startswith("__")}, CURE)
+        else:
+            check_size(sum(math.prod(one[1]) for one in scipy.io.whosmat(io.BytesIO(data))), 1)
+        loaded = scipy.io.loadmat(io.BytesIO(data), simplify_cells=True)
+        variables = {k: simplified(v) for k, v in loaded.items() if not k.startswith("__")}
+    if "__function_workspace__" in loaded:  # where MATLAB keeps the fields of objects
+        return log_with_objects(data, variables)
+    return log_of(variables, CURE)
 
 
 class _Stream:

@@ -12,10 +12,16 @@ from rlsblocks.logs.log import Column, Log, check_size, printable, ready
 DEEPEST = 8
 
 
+class Columns(list[Column]):
+    """The signals of one object, each named within it. One with no name takes the object's."""
+
+
 def log_of(variables: Mapping[str, Any], cure: str) -> Log:
     passed: list[str] = []
     columns = [c for name, value in variables.items() for c in _columns(name, value, "", passed)]
     check_size(1, len(columns))
+    # Plain arrays come first, so that their numbers do not depend on whether mat-io is installed.
+    columns.sort(key=lambda column: column.of_object)
     if not columns:
         raise ValueError(f"the file holds no real vectors or matrices; {cure}")
     return Log(columns, note_on(passed))
@@ -33,12 +39,22 @@ def note_on(passed: list[str]) -> list[str]:
 def _columns(name: str, value: Any, group: str, passed: list[str]) -> Iterator[Column]:
     if name.count(".") >= DEEPEST:
         passed.append(name)
+    elif isinstance(value, Columns) and value:
+        for column in value:
+            column.aliases = [*filter(None, [column.name, *column.aliases])]
+            column.name, column.group = f"{name}.{column.name}".rstrip("."), name
+            column.of_object = True
+            yield column
     elif isinstance(value, Mapping) and {"time", "signals"} <= set(value):
         yield from _simulink(name, value, passed)
     elif isinstance(value, Mapping):
         for field, inner in value.items():
-            yield from _columns(f"{name}.{field}", inner, name, passed)
-    elif isinstance(value, list) and value and all(isinstance(one, Mapping) for one in value):
+            yield from _columns(f"{name}.{field}".rstrip("."), inner, name, passed)
+    elif (
+        isinstance(value, list)
+        and value
+        and all(isinstance(one, Mapping | Columns) for one in value)
+    ):
         for number, inner in enumerate(value, 1):
             yield from _columns(f"{name}({number})", inner, group, passed)
     else:

@@ -14,21 +14,25 @@ import numpy as np
 
 from rlsblocks._checks import Array
 from rlsblocks.logs.decoding import GUESS, decode, other_spellings
-from rlsblocks.logs.layouts import as_plain
-from rlsblocks.logs.log import Log, check_size, columns_of, printable
+from rlsblocks.logs.layouts import as_plain, labview, readings
+from rlsblocks.logs.log import Log, check_size, columns_of, printable, short_names
 from rlsblocks.logs.tables.cells import MISSING, Kind, kind_of
 from rlsblocks.logs.tables.header import HEAD, SPACES, Layout, Row, find_layout
 from rlsblocks.logs.tables.rows import Settings, gather, head_of, labelled
 
 _LONGEST_LINE = 100_000
 _BLOCK = 1 << 18
+_SAMPLE = 50_000  # characters, from which the delimiter is found
 
 
 def read_text(path: Path, data: bytes, settings: Settings) -> Log:
     text, encoding = decode(data, settings.encoding)
     if not text or text.isspace():
         raise ValueError("the file is empty")
-    plain = None if settings.delimiter or settings.skip else as_plain(text)
+    automatic = not (settings.delimiter or settings.skip)
+    if automatic and (log := labview.channels(text, settings)):
+        return log
+    plain = as_plain(text) if automatic else None
     if plain is None:
         return _read_table(path, text, encoding, settings, b"\r\r" not in data[:_BLOCK])
     marks: dict[str, Any] = {
@@ -39,11 +43,14 @@ def read_text(path: Path, data: bytes, settings: Settings) -> Log:
     log = _read_table(path, text, encoding, settings, False)
     for column, name in zip(columns_of(log), plain.names):
         column.name = printable(name) or column.name
+        column.aliases = [*column.aliases, *short_names(name), *name.split()[1:][-1:]]
     for column, group in zip(columns_of(log), plain.groups):
         column.group = group
     for column in columns_of(log):
         column.period, column.start, column.period_is_rounded = plain.period, plain.start, True
     log.notes += plain.notes
+    if plain.scattered:
+        readings.separate(log)
     return log
 
 
@@ -52,6 +59,7 @@ def _read_table(path: Path, text: str, encoding: str, settings: Settings, as_sav
     filled = (line for line in _lines(text, settings.skip) if line.strip())
     sample = list(itertools.islice(filled, HEAD))
     sample = sample[len(sample) // 2 :][-100:]
+    sample = sample[-max(_SAMPLE // max(map(len, sample), default=1), 1) :]
     delimiter = settings.delimiter or _delimiter(sample)
     spaced, usual = _single_spaced(sample), min((len(line.split()) for line in sample), default=0)
 
@@ -119,8 +127,9 @@ def _lines(text: str, skip: int) -> Iterator[str]:
 def _delimiter(sample: list[str]) -> str:
     """The one that leaves most of the text in cells that are numbers or dates."""
     cells = {mark: [_split(line, mark) for line in sample] for mark in "\t;,|" + SPACES}
+    wanted = Kind.NUMBER, Kind.DATE
     found = {
-        mark: [c.strip() for row in rows for c in row if kind_of(c) in (Kind.NUMBER, Kind.DATE)]
+        mark: [c.strip() for row in rows for c in row if kind_of(c, units=True) in wanted]
         for mark, rows in cells.items()
     }
     present = [mark for mark in "\t;,|" if any(len(row) > 1 for row in cells[mark])]

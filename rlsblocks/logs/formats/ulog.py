@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import io
 
-from rlsblocks.logs.formats.guard import library, reading
+from rlsblocks.logs.formats.guard import CUT_OFF, library, reading
 from rlsblocks.logs.log import Log, check_size, ready, too_large
 
 # pyulog reads some ten megabytes a second, and a flight of an hour takes about 200.
@@ -32,4 +32,12 @@ def read_ulog(data: bytes) -> Log:
     notes = ["part of the file is damaged, and was passed over"] if flight.file_corruption else []
     if flight.dropouts:
         notes.append(f"the logger lost samples {len(flight.dropouts):,} times")
-    return Log(columns, notes)
+    return Log(columns, notes + [CUT_OFF] * _is_cut_off(data))
+
+
+def _is_cut_off(data: bytes) -> bool:
+    """After the header, each message starts with its size in two bytes, and its type in one."""
+    place, last = 16, len(data) - 2
+    while place < last:
+        place += 3 + data[place] + (data[place + 1] << 8)
+    return place != len(data)

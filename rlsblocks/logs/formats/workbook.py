@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import functools
 import io
 import warnings
 import zipfile
@@ -10,6 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import openpyxl
+from openpyxl.styles.numbers import is_date_format, is_timedelta_format
 
 from rlsblocks.logs.formats.guard import reading
 from rlsblocks.logs.log import Log, check_size, check_unpacked, printable
@@ -18,6 +20,8 @@ from rlsblocks.logs.tables.rows import Settings, gather, head_of
 
 # A sheet with fewer samples than this beside a longer one is taken for notes.
 _FEW = 10
+# Fewer days than a year's are a duration, however they are shown.
+_FIRST_DAY, _LAST_DAY = 366, 2_900_000
 _EXCEL_ROWS = 1 << 20
 _CELL_TAGS = b"<c", b":c ", b":c>"
 
@@ -29,6 +33,7 @@ def read_workbook(data: bytes, settings: Settings) -> Log:
         warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
         with _reading():
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        book._date_formats = set()  # or openpyxl would round each time to a millisecond
         totals = {sheet.title: sheet.max_row or 0 for sheet in book.worksheets}
         sheet, layout = _choose(book.worksheets, settings)
         # Excel leaves out the empty cells at the end of a row.
@@ -80,20 +85,35 @@ def _choose(sheets: list[Any], settings: Settings) -> tuple[Any, Layout]:
 def _rows(sheet: Any, skip: int, width: int) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs save a wrong size, which would cut the table short
     with _reading():
-        for line, values in zip(range(1, _EXCEL_ROWS + 1), sheet.iter_rows(values_only=True)):
-            cells = [_text(value) for value in values]
+        for line, values in zip(range(1, _EXCEL_ROWS + 1), sheet.iter_rows()):
+            cells = [_text(cell, sheet.parent.epoch) for cell in values]
             while cells and not cells[-1]:
                 cells.pop()
             if line > skip:
                 yield Row(line, cells + [""] * (width - len(cells)))
 
 
-def _text(value: Any) -> str:
+def _text(cell: Any, epoch: datetime.datetime) -> str:
+    value = cell.value
+    if type(value) in (int, float) and (shown := _shown_as(cell.number_format)):
+        return _time_text(value, shown, epoch)
     if isinstance(value, float):
         return f"{value:.16e}"  # exact, and with no doubt about the decimal mark
-    if isinstance(value, datetime.timedelta):
-        return f"{value // datetime.timedelta(minutes=1)}:{value.total_seconds() % 60:09.6f}"
     return "" if value is None else str(value)
+
+
+@functools.lru_cache(maxsize=256)
+def _shown_as(form: str) -> str:
+    return "duration" if is_timedelta_format(form) else "date" if is_date_format(form) else ""
+
+
+def _time_text(days: float, shown: str, epoch: datetime.datetime) -> str:
+    if not abs(days) < _LAST_DAY:
+        return "nan"
+    if shown == "date" and days >= _FIRST_DAY:  # Excel's 15 digits give a date to 10 µs
+        return str(epoch + datetime.timedelta(microseconds=10 * round(days * 8.64e9)))
+    minutes, nanoseconds = divmod(round(abs(days) * 8.64e13), 60 * 10**9)
+    return f"{'-' * (days < 0)}{minutes // 60}:{minutes % 60:02}:{nanoseconds / 1e9:012.9f}"
 
 
 def _reading() -> Any:

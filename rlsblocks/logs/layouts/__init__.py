@@ -1,4 +1,4 @@
-"""Instruments whose text is no plain table. Each module knows its own by its first lines.
+"""Logs that are no plain table. Each module knows its own by its first lines.
 
 A module's `plain` rewrites the text as a table and keeps each line in its place,
 so that messages name the right one. It returns None for a text that is not its own.
@@ -6,7 +6,7 @@ so that messages name the right one. It returns None for a text that is not its 
 
 from __future__ import annotations
 
-from rlsblocks.logs.layouts import arduino, labview, rigol, tektronix
+from rlsblocks.logs.layouts import arduino, json_lines, labview, pairs, rigol, tektronix
 from rlsblocks.logs.layouts.plain import Plain
 
 _HEAD = 20_000  # characters
@@ -14,7 +14,7 @@ _HEAD = 20_000  # characters
 
 def as_plain(text: str) -> Plain | None:
     head = text[:_HEAD].split("\n")
-    for layout in (labview, tektronix, rigol, arduino):
+    for layout in (labview, tektronix, rigol, json_lines, pairs, arduino):
         if found := layout.plain(head, text):
             return found
     return None

@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 
 from rlsblocks._checks import Array
+from rlsblocks.logs.tables.quantities import ratio, split_unit
 from rlsblocks.logs.time.dates import without_month_name
 
 MISSING = frozenset({
     "", "nan", "-nan", "+nan", "na", "n/a", "n.a.", "<na>", "null", "none", "-", "--", "–", "—",
     "?", "#n/a", "#nv", "#div/0!", "#value!", "#num!", "inf", "+inf", "-inf", "infinity",
+    "unavailable", "unknown",
 })  # fmt: skip
-_TRUTH = {"true": "1", "false": "0"}
+TRUTH = {"true": "1", "false": "0", "on": "1", "off": "0"}
 _SPACERS = " \xa0\u202f\u2009'’"
 _FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "D": "e", "d": "e"})  # D is Fortran's exponent
@@ -31,7 +33,7 @@ def _spelling(mark: str, other: str) -> re.Pattern[str]:
 _WITH_MARK = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 _DATE = re.compile(
     r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:[T ,]+(?:\d+[:.h]\d\d[^,;\t]*(?:,\d+)?)?)?"
-    r"|\d+:\d\d(?::\d\d)?(?:[.,]\d+)?.{0,6}"
+    r"|-?\d+:\d\d(?::\d\d)?(?:[.,]\d+)?[^,;\t]{0,6}"
 )
 
 
@@ -47,13 +49,21 @@ class BadCell(ValueError):
     """Its arguments are the cell's place in its column, and the cause with the cure."""
 
 
-def kind_of(cell: str, missing: Collection[str] = MISSING) -> Kind:
+def kind_of(cell: str, missing: Collection[str] = MISSING, units: bool = False) -> Kind:
+    """With `units`, a number may carry one."""
     text = cell.strip()
     if text.lower() in missing:
         return Kind.MISSING if text else Kind.EMPTY
     if _marks(text):
         return Kind.NUMBER
-    return Kind.DATE if _DATE.fullmatch(without_month_name(text)) else Kind.TEXT
+    if _DATE.fullmatch(without_month_name(text)):
+        return Kind.DATE
+    return Kind.NUMBER if units and unit_of(text) else Kind.TEXT
+
+
+def unit_of(cell: str) -> str:
+    number, unit = split_unit(cell)
+    return unit if unit and _marks(number) else ""
 
 
 def proven_mark(cells: Iterable[str]) -> str | None:
@@ -68,6 +78,7 @@ def numbers(
     """Read an array of strings. `mark` is the user's word, and `hint` what other columns show."""
     text = np.strings.strip(cells)
     gaps = _gaps(text, missing)
+    scale = _take_units(text, gaps)
     has = {sign: (np.strings.find(text, sign) >= 0) & ~gaps for sign in ".,"}
     marked = has["."] | has[","]
     if mark is None and marked.any():
@@ -79,7 +90,7 @@ def numbers(
     plain[gaps] = "nan"
     try:
         if not grouped.any() and not (np.strings.find(plain, "_") >= 0).any():
-            return plain.astype(float)
+            return scale * plain.astype(float)
     except ValueError:
         pass
     values = np.full(text.size, np.nan)
@@ -88,7 +99,21 @@ def numbers(
     if grouped.any():
         first = np.argmax(grouped)
         note(f"{text[first]!r} was read as {values[first]:.15g}; if that is wrong, give --decimal")
-    return values
+    return scale * values
+
+
+def _take_units(text: Any, gaps: Any) -> Any:
+    """Strip the units in place, and return the factors that give each cell the first one's."""
+    filled = np.flatnonzero(~gaps)
+    target = next(filter(None, map(unit_of, text[filled[:2]].tolist())), "")
+    scale = np.ones(text.size) if target else 1.0
+    for place, cell in zip(filled.tolist(), text[filled].tolist()) if target else ():
+        number, unit = split_unit(cell)
+        factor = 1.0 if unit == target or cell == "0" else ratio(unit, target)
+        if factor is None:
+            raise BadCell(place, f"is not in {target}; mend it, or give it to --missing")
+        text[place], scale[place] = number, factor  # type: ignore[index]
+    return scale
 
 
 def _gaps(text: Any, missing: Collection[str]) -> Any:
@@ -115,7 +140,7 @@ def _likely_mark(
 
 
 def _number(place: int, cell: str, mark: str) -> float:
-    text = _tidy(_TRUTH.get(cell.lower(), cell))
+    text = _tidy(TRUTH.get(cell.lower(), cell))
     if _WITH_MARK[mark].fullmatch(text):
         return float(re.sub(rf"[^-+0-9eE{mark}]", "", text).replace(",", "."))
     if _marks(cell):

@@ -9,8 +9,8 @@ import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from rlsblocks.logs.log import check_size
-from rlsblocks.logs.tables.cells import Kind, kind_of, proven_mark
+from rlsblocks.logs.tables.cells import TRUTH, Kind, kind_of, proven_mark, unit_of
+from rlsblocks.logs.tables.quantities import split_unit
 from rlsblocks.logs.time.units import stated_period
 
 HEAD = 1000
@@ -37,6 +37,7 @@ class Layout:
     kinds: list[Kind]  # what each column mostly holds
     usual: int  # how many cells most rows have
     hint: str | None  # the decimal mark, if the first rows prove it
+    with_units: Collection[int] = ()  # the columns whose cells carry a unit
     start: int = 0  # the line of the first sample
     names: list[str] = dataclasses.field(default_factory=list)
     units: list[str] = dataclasses.field(default_factory=list)
@@ -55,8 +56,11 @@ class Layout:
 
     def tally(self, cells: Sequence[str]) -> collections.Counter[Kind]:
         """What a row holds in the columns of numbers and dates."""
-        strict = (cell for cell, kind in zip(cells, self.kinds) if kind in (Kind.NUMBER, Kind.DATE))
-        return collections.Counter(kind_of(cell, self.missing) for cell in strict)
+        return collections.Counter(
+            kind_of(cell, self.missing, j in self.with_units)
+            for j, (cell, kind) in enumerate(zip(cells, self.kinds))
+            if kind in (Kind.NUMBER, Kind.DATE)
+        )
 
     def is_sample(self, cells: Sequence[str]) -> bool:
         found = self.tally(cells)
@@ -71,20 +75,37 @@ class Layout:
 
 def find_layout(head: list[Row], delimiter: str | None, missing: Collection[str]) -> Layout:
     """`head` has no empty rows."""
-    check_size(len(head), max((len(row.cells) for row in head), default=0))
     bare = [row for row in head if not _is_comment(row.cells, missing)]
     layout = _columns(bare if len(bare) > 1 or len(head) < 10 else head, delimiter, missing)
     live = [row for row in head if not layout.is_remark(row.cells)]
-    first = _first_sample(live, layout)
+    first = _first_reading(live, layout) or _first_sample(live, layout)
     layout.start = live[first].line
     above = [row for row in head if row.line < layout.start]
     _name_columns(layout, above, live[first:])
+    _note_units(layout, live[first:])
     layout.period = stated_period([(delimiter or ",").join(row.cells) for row in above])
     return layout
 
 
 def _is_comment(cells: Sequence[str], missing: Collection[str]) -> bool:
     return bool(_COMMENT.match(cells[0])) and cells[0].strip().lower() not in missing
+
+
+def _first_reading(rows: list[Row], layout: Layout) -> int:
+    """Under a header, the row of a dated reading with a name, though its value be a word."""
+    if Kind.TEXT not in layout.kinds:
+        return 0
+    dated = [len(row.cells) == layout.usual and layout.tally(row.cells)[Kind.DATE] for row in rows]
+    first = next((i for i in range(1, len(rows)) if all(dated[i : i + _SETTINGS_LINES])), 0)
+    above = layout.tally(rows[first - 1].cells)
+    return first if _fits(rows[first - 1], layout) and set(above) == {Kind.TEXT} else 0
+
+
+def _note_units(layout: Layout, samples: list[Row]) -> None:
+    layout.units = layout.units + [""] * (len(layout.kinds) - len(layout.units))
+    for j in layout.with_units:
+        units = (unit_of(row.cells[j]) for row in samples if j < len(row.cells))
+        layout.units[j] = next(filter(None, units), "")
 
 
 def _first_sample(rows: list[Row], layout: Layout) -> int:
@@ -112,9 +133,13 @@ def _first_sample(rows: list[Row], layout: Layout) -> int:
 
 
 def _columns(rows: list[Row], delimiter: str | None, missing: Collection[str]) -> Layout:
-    numbered = [
-        row.cells for row in rows if any(kind_of(c, missing) is Kind.NUMBER for c in row.cells)
-    ]
+    def has_number(cells: list[str]) -> bool:
+        return any(kind_of(cell, missing, True) is Kind.NUMBER for cell in cells)
+
+    numbered = [row.cells for row in rows if has_number(row.cells)]
+    if not numbered:  # the readings of a switch may fill the first rows
+        states = ([TRUTH.get(cell.strip().lower(), cell) for cell in row.cells] for row in rows)
+        numbered = list(filter(has_number, states)) if len(rows) > HEAD // 2 else []
     if not numbered:
         raise ValueError(
             f"there is no table of numbers in the first {HEAD:,} rows; "
@@ -122,9 +147,12 @@ def _columns(rows: list[Row], delimiter: str | None, missing: Collection[str]) -
         )
     body = numbered[len(numbered) // 2 :][-200:]
     usual = collections.Counter(map(len, body)).most_common(1)[0][0]
-    kinds = []
-    for column in list(itertools.zip_longest(*body, fillvalue=""))[:usual]:
+    kinds, with_units = [], set()
+    for j, column in enumerate(list(itertools.zip_longest(*body, fillvalue=""))[:usual]):
         found = collections.Counter(kind_of(cell, missing) for cell in column)
+        if found[Kind.TEXT] > found[Kind.NUMBER] and _are_quantities(column, found[Kind.TEXT]):
+            found[Kind.NUMBER] += found.pop(Kind.TEXT)
+            with_units.add(j)
         found[Kind.NUMBER] += found.pop(Kind.MISSING, 0) * (found[Kind.TEXT] <= found[Kind.NUMBER])
         del found[Kind.EMPTY]
         kinds.append(found.most_common(1)[0][0] if found.total() else Kind.EMPTY)
@@ -133,7 +161,13 @@ def _columns(rows: list[Row], delimiter: str | None, missing: Collection[str]) -
     while kinds[-1] is Kind.EMPTY:
         kinds.pop()
     in_numbers = (c for cells in body for c, kind in zip(cells, kinds) if kind is Kind.NUMBER)
-    return Layout(missing, delimiter, kinds, usual, proven_mark(in_numbers))
+    mark = proven_mark(split_unit(cell)[0] for cell in in_numbers)
+    return Layout(missing, delimiter, kinds, usual, mark, with_units)
+
+
+def _are_quantities(column: Sequence[str], words: int) -> bool:
+    units = [unit for unit in map(unit_of, column) if unit]
+    return 2 * len(units) > words
 
 
 def _name_columns(layout: Layout, above: list[Row], samples: list[Row]) -> None:
@@ -182,6 +216,11 @@ def _rejoined(words: list[str], layout: Layout) -> list[str]:
     for j, pair in enumerate(itertools.pairwise(layout.kinds)):
         if pair == (Kind.DATE, Kind.DATE) and j < len(words) == layout.usual - 1:
             words.insert(j, "")  # one name for a date and its time
+    pairs = enumerate(itertools.pairwise(layout.kinds), 1)
+    units = [j for j, pair in pairs if pair == (Kind.NUMBER, Kind.TEXT)]
+    if len(words) + len(units) == layout.usual:  # one name for a number and its unit
+        for j in units:
+            words.insert(j, "unit")
     return words
 
 

@@ -19,6 +19,7 @@ from rlsblocks.logs.tables.header import HEAD, Layout, Row
 _TEXT = np.dtypes.StringDType()
 _BATCH = 200  # rows that die young spare the garbage collector, which would double the time
 _FOOTER = 20
+REPEATED_HEADER = "repeats the header; the rows after it were taken to follow on in time"
 
 
 @dataclasses.dataclass
@@ -36,7 +37,11 @@ class Settings:
 
 
 def head_of(rows: Iterable[Row]) -> list[Row]:
-    return list(itertools.islice((row for row in rows if "".join(row.cells).strip()), HEAD))
+    head: list[Row] = []
+    for row in itertools.islice((row for row in rows if "".join(row.cells).strip()), HEAD):
+        check_size(len(head) + 1, len(row.cells))
+        head.append(row)
+    return head
 
 
 def gather(rows: Iterable[Row], total: int, layout: Layout, settings: Settings) -> Log:
@@ -53,25 +58,33 @@ def gather(rows: Iterable[Row], total: int, layout: Layout, settings: Settings) 
     def cells(j: int) -> Any:
         return np.concatenate([part[:, j] for part in parts])
 
-    def read(j: int) -> Array:
-        text, name = cells(j), log.names[j]
-
-        def note(remark: str) -> None:
-            log.notes.append(f"in {name!r}, {remark}")
-
-        marks = settings.decimal, layout.hint
-        try:
-            return cell_reader.numbers(text, *marks, layout.delimiter, layout.missing, note)
-        except BadCell as bad:
-            place, cause = bad.args
-            shown = printable(text[place])[:40]
-            raise ValueError(f"line {where[place]}: {shown!r} in {name!r} {cause}") from None
+    def read(j: int, rows: Any = slice(None)) -> Array:
+        marks = settings.decimal, layout.hint, layout.delimiter
+        return numbers_of(log, log.names[j], cells(j)[rows], where[rows], marks, layout.missing)
 
     log = labelled(layout, read)
-    for j, kind in enumerate(layout.kinds):
-        if kind is Kind.DATE:
-            columns_of(log)[j].dates = cells(j)
+    for j, (column, kind) in enumerate(zip(columns_of(log), layout.kinds)):
+        column.dates = cells(j) if kind is Kind.DATE else None
+        column.cells = functools.partial(cells, j) if kind is Kind.TEXT else None
+        column.read_rows = functools.partial(read, j)
     return log
+
+
+def numbers_of(
+    log: Log, name: str, cells: Any, lines: Any, marks: tuple[Any, ...], missing: Collection[str]
+) -> Array:
+    """The cells of one column, with messages that name it and the line."""
+
+    def note(remark: str) -> None:
+        log.notes.append(f"in {name!r}, {remark}")
+
+    mark, hint, delimiter = marks
+    try:
+        return cell_reader.numbers(np.asarray(cells, _TEXT), mark, hint, delimiter, missing, note)
+    except BadCell as bad:
+        place, cause = bad.args
+        shown = printable(cells[place])[:40]
+        raise ValueError(f"line {lines[place]}: {shown!r} in {name!r} {cause}") from None
 
 
 def labelled(layout: Layout, read: Callable[[int], Array]) -> Log:
@@ -120,7 +133,7 @@ def _live(rows: Iterable[Row], layout: Layout) -> Iterator[Row]:
         elif (
             lead in headings and [c.strip() for c in cells[: len(headings[lead])]] == headings[lead]
         ):
-            note_once(line, "repeats the header; the rows after it were taken to follow on in time")
+            note_once(line, REPEATED_HEADER)
         else:
             for empty in hollow:
                 if layout.width == 1:  # a lone column has no other way to show a gap

@@ -16,6 +16,9 @@ def find_timing(
     log: Log, signal: Column, key: str | int | None, unit: str | None, taken: Collection[Column]
 ) -> Timing:
     """By the column `key`, or by one that shows time and is not among those `taken`."""
+    if signal.clock is not None:
+        clock = signal.clock if key is None or signal.rows is None else find_column(log, key)
+        return timing_of(clock, unit, signal.rows)
     if key is not None:
         column = find_column(log, key)
         timing = _stated_by(column, unit) or timing_of(column, unit)
@@ -32,11 +35,26 @@ def find_timing(
     return Timing(None, "", failures[:1])
 
 
+def table_clock(columns: list[Column]) -> Column | None:
+    """The column that is plainly the time of these, whichever way it runs."""
+    named = (
+        c for c in columns if c.numeric and time_rank(c.name) == 0 and not _may_be_temperature(c)
+    )
+    dated = [column for column in columns if column.dates is not None and len(column.dates)]
+    # A query's own start and stop are dates too, and never change.
+    dated.sort(key=lambda c: (":" not in c.dates[0], len(set(c.dates[:100])) == 1))
+    return next(named, None) or next(iter(dated), None)
+
+
+def _may_be_temperature(column: Column) -> bool:
+    return words(column.name) == ["t"] and "T" in column.name[:1]
+
+
 def _candidates(
     log: Log, signal: Column, unit: str | None, taken: Collection[Column]
 ) -> Iterator[Timing]:
     """The surest first: in the signal's own struct, then round it, then in structs of settings."""
-    others = [column for column in columns_of(log) if column not in taken]
+    others = [column for column in columns_of(log) if column not in taken and not column.clock]
     with_signals = {one.group for one in columns_of(log) if one.group and _is_signal(one)}
     homes = sorted(
         {one.group for one in others if f"{signal.group}.".startswith(f"{one.group}.")} | {""},
@@ -79,8 +97,7 @@ def _stated_by(column: Column, unit: str | None) -> Timing | None:
 def _time_columns(columns: list[Column]) -> Iterator[Column]:
     numeric = [column for column in columns if column.dates is None]
     for column in numeric:
-        doubtful = words(column.name) == ["t"] and "T" in column.name[:1]  # a temperature?
-        if time_rank(column.name) == 0 and (not doubtful or _is_even(column)):
+        if time_rank(column.name) == 0 and (not _may_be_temperature(column) or _is_even(column)):
             yield _with_nanoseconds(column, columns)
     for column in numeric:
         named = time_rank(column.name) == 1 or seconds_in(column.unit) or column.name[-3:] == "(s)"

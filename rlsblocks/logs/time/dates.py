@@ -35,13 +35,21 @@ def without_month_name(cell: str) -> str:
 
 def readings(cells: Iterable[str]) -> list[Array]:
     """The seconds that these cells may stand for: day first, and month first if that differs."""
-    stamps = [_STAMP.fullmatch(without_month_name(cell.strip())) for cell in cells]
+    texts = [cell.strip() for cell in cells]
+    stamps = [_STAMP.fullmatch(without_month_name(text.removeprefix("-"))) for text in texts]
     parts = [stamp.groups() if stamp and stamp.group() else None for stamp in stamps]
     clock = np.array([_time_of_day(*part[3:]) if part else np.nan for part in parts])
     dates = [part[:3] if part and part[0] else None for part in parts]
     if not any(dates):
-        passed = np.diff(np.nan_to_num(clock), prepend=0.0) < -_DAY / 2  # midnight
-        return [clock + _DAY * np.cumsum(passed & np.isfinite(clock))]
+        signs = np.array(
+            [-1.0 if text[:1] == "-" and part else 1.0 for text, part in zip(texts, parts)]
+        )
+        steps = np.diff(clock[np.isfinite(clock)])
+        if signs.min(initial=1.0) < 0:  # durations, which know no midnight
+            return [signs * clock]
+        if np.sum(steps < 0) > np.sum(steps > 0):  # the newest comes first
+            return [_past_midnight(clock[::-1])[::-1]]
+        return [_past_midnight(clock)]
     found: list[Array] = []
     for day_first in (True, False):
         try:
@@ -52,6 +60,11 @@ def readings(cells: Iterable[str]) -> list[Array]:
         if not any(np.array_equal(seconds, other, equal_nan=True) for other in found):
             found.append(seconds)
     return found
+
+
+def _past_midnight(clock: Array) -> Array:
+    passed = np.diff(np.nan_to_num(clock), prepend=0.0) < -_DAY / 2
+    return clock + _DAY * np.cumsum(passed & np.isfinite(clock))
 
 
 @functools.lru_cache(maxsize=64)

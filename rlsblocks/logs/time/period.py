@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from rlsblocks.logs.time.dates import readings
 from rlsblocks.logs.time.units import seconds_in, words
 
 UNEVEN = 0.05
+# Times beyond this many seconds are dates, and a figure counts from the first.
+DATES = 1e8
 # Seconds since 1970, from 2000 to 2100.
 _EPOCH = 9.4e8, 4.2e9
 # Days since 1900, from 1990 to 2060.
@@ -30,13 +32,22 @@ class Timing(NamedTuple):
     uneven: str = ""  # a warning that resampling would end
     assumed: bool = False  # whether nothing but its even rise shows that the column is time
 
+    def at(self, rows: int) -> Array:
+        """The times of so many rows."""
+        return self.start + (self.dt or 1.0) * np.arange(rows) if self.times is None else self.times
 
-def timing_of(column: Column, unit: str | None) -> Timing:
+
+def timing_of(column: Column, unit: str | None, rows: Any = None) -> Timing:
+    """`rows` are those of one signal, in a table that holds several."""
     if column.dates is None:
         size = seconds_in(unit or "") or seconds_in(column.name) or seconds_in(column.unit)
-        size, doubts = (size, []) if size else _unit_by_size(column)
-        timing = _from_times(column.values * size, column)
+        stamps = column.values if rows is None else np.unique(column.values)
+        size, doubts = (size, []) if size else _unit_by_size(stamps, column.name)
+        timing = _from_times(size * column.values[slice(None) if rows is None else rows], column)
         return timing if timing.dt is None else timing._replace(warnings=doubts)
+    if rows is not None and (seconds := readings(column.dates.tolist())):
+        # Such times are uneven in any case, but to swap the day and the month would spread them.
+        return _from_times(min(seconds, key=np.nanmax)[rows], column)
     options = [_from_times(times, column) for times in readings(column.dates.tolist())]
     even = [option for option in options if not (option.warnings or option.uneven)] or options
     if len({option.dt for option in even}) == 1:
@@ -44,9 +55,9 @@ def timing_of(column: Column, unit: str | None) -> Timing:
     return Timing(None, "", [f"the dates in {column.name!r} are unclear, so give --dt"])
 
 
-def _unit_by_size(column: Column) -> tuple[float, list[str]]:
+def _unit_by_size(values: Array, name: str) -> tuple[float, list[str]]:
     """Seconds for each unit of a column that states none, and a warning if that is a guess."""
-    stamps = column.values[np.isfinite(column.values)][:10_000]
+    stamps = values[np.isfinite(values)][:10_000]
     if stamps.size < 2:
         return 1.0, []
     step, whole = float(np.median(np.diff(stamps))), bool((stamps % 1 == 0).all())
@@ -54,15 +65,15 @@ def _unit_by_size(column: Column) -> tuple[float, list[str]]:
     cure = "if that is wrong, give --time-unit, such as ms"
     # After 16 minutes PX4's stamps look like seconds since 1970, but are no whole minutes.
     since_boot = not epoch or (epoch == [1.0] and step % 60)
-    if whole and step >= _PX4 and words(column.name)[:1] == ["timestamp"] and since_boot:
-        return 1e-6, [f"{column.name!r} was read as microseconds, as PX4 writes it; {cure}"]
+    if whole and step >= _PX4 and words(name)[:1] == ["timestamp"] and since_boot:
+        return 1e-6, [f"{name!r} was read as microseconds, as PX4 writes it; {cure}"]
     if epoch:
         return epoch[0], []
     if whole and step >= _COARSE:
-        return 1.0, [f"{column.name!r} states no unit, and was read as seconds; {cure}"]
+        return 1.0, [f"{name!r} states no unit, and was read as seconds; {cure}"]
     if 0 < step < 1 and _SERIAL_DATES[0] < stamps[0] < _SERIAL_DATES[1]:
         return 1.0, [
-            f"{column.name!r} was read as seconds; if it holds a spreadsheet's dates, in days, "
+            f"{name!r} was read as seconds; if it holds a spreadsheet's dates, in days, "
             f"give --dt {86400 * step:.4g}"
         ]
     return 1.0, []

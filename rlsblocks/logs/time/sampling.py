@@ -8,14 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.logs.log import Column, Log, check_size, stack_columns
+from rlsblocks.logs.log import Column, Log, columns_of, find_column, stack_columns
 from rlsblocks.logs.time.columns import find_timing
-from rlsblocks.logs.time.period import Timing
-
-# Between readings this many usual steps apart, the output is unknown.
-_LONGEST_BRIDGE = 5
-# Times beyond this many seconds are dates, and a figure counts from the first.
-_DATES = 1e8
+from rlsblocks.logs.time.order import oldest_first
+from rlsblocks.logs.time.period import DATES, UNEVEN, Timing
+from rlsblocks.logs.time.resampling import Samples, resampled
 
 
 class Clocking(NamedTuple):
@@ -27,23 +24,15 @@ class Clocking(NamedTuple):
     resample: bool = False
 
 
-class Samples(NamedTuple):
-    table: Array  # the inputs, then the output
-    times: Array
-    dt: float | None
-    source: str
-    warnings: list[str]
-
-
 def sample(log: Log, columns: list[Column], asked: Clocking) -> Samples:
-    homes = {(one.group, one.matrix, one.period, one.values.size): one for one in columns}
-    found = {
-        home: find_timing(log, column, asked.time, asked.time_unit, columns)
-        for home, column in homes.items()
-    }
-    timings = [found[one.group, one.matrix, one.period, one.values.size] for one in columns]
-    if asked.resample:
-        return _resampled(columns, timings, asked.dt)
+    if asked.time is not None:
+        turned = oldest_first(log, find_column(log, asked.time))
+        log, columns = turned, [columns_of(turned)[columns_of(log).index(c)] for c in columns]
+    timings = _timings(log, columns, asked)
+    if asked.resample or _need_one_grid(columns, timings):
+        return resampled(
+            columns, timings, asked.dt if asked.resample or columns[-1].clock else None
+        )
     timing = next((one for one in reversed(timings) if one.dt), timings[-1])
     for column, other in zip(columns, timings):
         if other.dt and other is not timing and not _agree(other, timing):
@@ -74,17 +63,32 @@ def sample(log: Log, columns: list[Column], asked: Clocking) -> Samples:
 _NO_PERIOD = "for want of a time column or --dt"
 
 
-def _times(timing: Timing, rows: int) -> Array:
-    if timing.times is None:
-        return timing.start + (timing.dt or 1.0) * np.arange(rows)
-    return timing.times
+def _timings(log: Log, columns: list[Column], asked: Clocking) -> list[Timing]:
+    def home(one: Column) -> object:
+        return one if one.clock else (one.group, one.matrix, one.period, one.start, one.values.size)
+
+    found = {
+        key: find_timing(log, column, asked.time, asked.time_unit, columns)
+        for key, column in {home(one): one for one in columns}.items()
+    }
+    return [found[home(one)] for one in columns]
+
+
+def _need_one_grid(columns: list[Column], timings: list[Timing]) -> bool:
+    """Whether the file itself says that the signals' rows do not belong together."""
+    last = timings[-1]
+    if any(column.clock for column in columns):
+        return any(one.dt is None or one.uneven or not _agree(one, last) for one in timings)
+    if any(one.times is not None or not (one.dt and _agree(one, last)) for one in timings):
+        return False
+    return any(abs(one.start - last.start) > UNEVEN * (last.dt or 0) for one in timings)
 
 
 def _axis(timing: Timing, rows: int) -> Array:
-    times = _times(timing, rows)
+    times = timing.at(rows)
     if times.size != rows or not (np.diff(times) >= 0).all():
         return (timing.dt or 1.0) * np.arange(rows)
-    return times - times[0] if times[0] > _DATES else times
+    return times - times[0] if times[0] > DATES else times
 
 
 def _agree(first: Timing, second: Timing) -> bool:
@@ -92,59 +96,3 @@ def _agree(first: Timing, second: Timing) -> bool:
         alike = first.times.size == second.times.size
         return alike and not (abs(first.times - second.times) > 0.5 * (first.dt or 0)).any()
     return math.isclose(first.dt or 0, second.dt or 0, rel_tol=1e-3)
-
-
-def _resampled(columns: list[Column], timings: list[Timing], dt: float | None) -> Samples:
-    """The output is interpolated. Each input is held, and averaged over each new period."""
-    readings = []
-    for column, timing in zip(columns, timings):
-        if timing.dt is None:
-            raise ValueError(f"--resample needs the times of {column.name!r}; give --time")
-        readings.append(_readings(column, _times(timing, column.values.size)))
-    *inputs, (when, y) = readings
-    usual = float(np.median(np.diff(when)))
-    own = timings[-1].dt if when.size == columns[-1].values.size else None
-    period = dt or own or float(f"{usual:.4g}")
-    start = max(times[0] for times, _ in readings)
-    if start > when[0]:  # on the output's own grid, if it has one
-        start = when[min(np.searchsorted(when, start), when.size - 1)]
-    rows = math.floor((when[-1] - start) / period + 1e-6) + 1
-    check_size(rows, len(columns))
-    if rows < 3 or any(times[-1] < when[0] for times, _ in inputs):
-        raise ValueError("the signals hardly overlap in time; check the columns, and --dt")
-    grid = period * np.arange(rows + 1)
-    table = [_held_mean(times - start, values, grid) for times, values in inputs]
-    table.append(_interpolated(when - start, y, grid[:-1], _LONGEST_BRIDGE * max(usual, period)))
-    warnings = list(dict.fromkeys(text for timing in timings for text in timing.warnings))
-    times = grid[:-1] + (start if start < _DATES else 0.0)
-    return Samples(np.transpose(table), times, period, f"resampled {timings[-1].source}", warnings)
-
-
-def _readings(column: Column, times: Array) -> tuple[Array, Array]:
-    """The known values, in the order of time."""
-    if times.size != column.values.size:
-        raise ValueError(f"{column.name!r} and its times differ in length; check --time")
-    known = np.isfinite(times + column.values)
-    order = np.argsort(times[known], kind="stable")
-    times, values = times[known][order], column.values[known][order]
-    stamps, first = np.unique(times, return_index=True)
-    if stamps.size < 2:
-        raise ValueError(f"{column.name!r} has too few readings to resample; choose another column")
-    return np.interp(np.arange(times.size), first, stamps), values  # rows may share a stamp
-
-
-def _held_mean(times: Array, values: Array, edges: Array) -> Array:
-    knots, level = np.r_[times, max(times[-1], edges[-1]) + 1.0], values[0]
-    area = np.r_[0.0, np.cumsum((values - level) * np.diff(knots))]
-    mean = level + np.diff(np.interp(edges, knots, area)) / np.diff(edges)
-    # Where it has not changed, it keeps its very value.
-    held = values[np.maximum(np.searchsorted(times, edges[:-1] + 1e-6 * edges[1]) - 1, 0)]
-    return np.where(abs(mean - held) <= 1e-7 * np.ptp(values), held, mean)
-
-
-def _interpolated(times: Array, values: Array, grid: Array, longest: float) -> Array:
-    after = np.clip(np.searchsorted(times, grid), 1, times.size - 1)
-    far = np.minimum(times[after] - grid, grid - times[after - 1]) > 0.1 * longest / _LONGEST_BRIDGE
-    return np.where(
-        far & (np.diff(times)[after - 1] > longest), np.nan, np.interp(grid, times, values)
-    )
