@@ -17,7 +17,7 @@ bdsim's editor cuts a default at a dot that follows a digit, so 0.99 is written 
 """
 
 from rlsblocks.blocks._estimator import EstimatorBlock
-from rlsblocks.estimators import (
+from rlsblocks.estimators.laws import (
     concurrent_learning,
     directional_cl,
     directional_rls,
@@ -30,7 +30,7 @@ from rlsblocks.estimators import (
     sliding_window,
     two_layer,
 )
-from rlsblocks.estimators.switching.law import SwitchingRLS
+from rlsblocks.estimators.laws.switching.law import SwitchingRLS
 
 
 class SampledBlock(EstimatorBlock):

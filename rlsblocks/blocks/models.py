@@ -13,7 +13,7 @@ from rlsblocks.blocks._estimator import EstimatorBlock
 from rlsblocks.blocks._settings import Ports, own_settings
 from rlsblocks.controllers.base import parameters, single_input
 from rlsblocks.engine.stage import BlockPart, Shape, Stage
-from rlsblocks.estimators.output_error.law import OutputError
+from rlsblocks.estimators.laws.output_error.law import OutputError
 from rlsblocks.systems.continuous import twins
 from rlsblocks.systems.structure import Structure
 

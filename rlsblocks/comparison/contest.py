@@ -14,7 +14,7 @@ from rlsblocks._checks import Array
 from rlsblocks.comparison.scenarios import DESCRIPTIONS, GRACE, SCORED_FROM, Scenario, scenarios
 from rlsblocks.estimators.base import Estimator
 from rlsblocks.estimators.catalogue import LAWS
-from rlsblocks.estimators.output_error.law import OutputError
+from rlsblocks.estimators.laws.output_error.law import OutputError
 from rlsblocks.reports.figures import drawing
 from rlsblocks.reports.files import write_text
 from rlsblocks.reports.progress import announce

@@ -25,7 +25,7 @@ from rlsblocks.engine.machine import Machine
 from rlsblocks.engine.parts import Count, Part
 from rlsblocks.engine.polynomials import total
 from rlsblocks.engine.vectors import FAINTEST, LARGEST, assign, clip, fill
-from rlsblocks.estimators.output_error.law import NullSpace, null_space
+from rlsblocks.estimators.laws.output_error.law import NullSpace, null_space
 from rlsblocks.estimators.status import Status
 from rlsblocks.systems.structure import Structure
 

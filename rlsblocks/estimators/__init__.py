@@ -1,1 +1,1 @@
-"""The update laws, one a file. Use them by the names in `rlsblocks`."""
+"""What every estimator shares. The laws themselves are in `laws`."""

@@ -9,13 +9,13 @@ import numpy as np
 import scipy.signal
 
 from rlsblocks._checks import Array
-from rlsblocks.estimators.directional_rls import DirectionalRLS
-from rlsblocks.estimators.gradient import NormalizedGradient
-from rlsblocks.estimators.kalman import Kalman
-from rlsblocks.estimators.output_error.law import OutputError
-from rlsblocks.estimators.rls import RLS
-from rlsblocks.estimators.switching.law import SwitchingRLS
-from rlsblocks.estimators.two_layer import TwoLayerRLS
+from rlsblocks.estimators.laws.directional_rls import DirectionalRLS
+from rlsblocks.estimators.laws.gradient import NormalizedGradient
+from rlsblocks.estimators.laws.kalman import Kalman
+from rlsblocks.estimators.laws.output_error.law import OutputError
+from rlsblocks.estimators.laws.rls import RLS
+from rlsblocks.estimators.laws.switching.law import SwitchingRLS
+from rlsblocks.estimators.laws.two_layer import TwoLayerRLS
 from rlsblocks.systems.conversion import common_form
 from rlsblocks.systems.plants import paper_plants
 from rlsblocks.systems.signals import prbs, white_noise

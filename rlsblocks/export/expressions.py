@@ -8,16 +8,16 @@ import enum
 import functools
 import inspect
 import math
-from typing import TYPE_CHECKING, Any, NoReturn
+from collections.abc import Callable
+from typing import Any, NoReturn
 
 from rlsblocks.engine.parts import copy_part
 from rlsblocks.engine.vectors import ELEMENTARY
 from rlsblocks.export import values as c
 from rlsblocks.export.comments import source_of
-from rlsblocks.export.values import BOOL, COUNT, INT, REAL, Number, Record, Value, View
-
-if TYPE_CHECKING:
-    from rlsblocks.export.program import Program
+from rlsblocks.export.definitions import Definitions
+from rlsblocks.export.records import Record, Value
+from rlsblocks.export.values import BOOL, COUNT, INT, REAL, Number, View
 
 _SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Mod: "%", ast.FloorDiv: "/"}
 _COMPARISONS = {
@@ -25,13 +25,15 @@ _COMPARISONS = {
 }  # fmt: skip
 _MATH = {f"np.{name}": own for name, own in ELEMENTARY.items()}
 _MATH |= {f"math.{own}": own for own in ELEMENTARY.values()}
+# Translates a callee, given its arguments and the set of the arrays that have been written.
+Call = Callable[[Any, list[Value], set[str]], Number]
 
 
 class Expressions:
     """Translates within one function, whose names in scope are in `scope`."""
 
-    def __init__(self, program: Program, function: Any) -> None:
-        self.program, self.function = program, function
+    def __init__(self, shared: Definitions, call: Call, function: Any) -> None:
+        self.shared, self._translate_call, self.function = shared, call, function
         self.source = source_of(inspect.getmodule(function))
         self.scope: dict[str, Value] = {}
         self.written: set[str] = set()  # the array parameters that it changes
@@ -75,7 +77,7 @@ class Expressions:
         if isinstance(node.value, int):
             return c.whole(node.value)
         if isinstance(node.value, float):
-            return self.program.precision.literal(node.value)
+            return self.shared.precision.literal(node.value)
         self.refuse(node)
 
     def _name(self, node: ast.Name) -> Value:
@@ -85,21 +87,21 @@ class Expressions:
             self.refuse(node, "is used outside its loop, or before it is set")
         if not isinstance(self.function.__globals__.get(node.id), int | float):
             self.refuse(node)
-        return self.program.constant(inspect.getmodule(self.function), node.id)
+        return self.shared.constant(inspect.getmodule(self.function), node.id)
 
     def _attribute(self, node: ast.Attribute) -> Value:
         if (owner := self._global(node.value)) is not None:
             member = getattr(owner, node.attr, None)
             if isinstance(member, enum.IntEnum):
-                return Number(self.program.member(member), INT)
+                return Number(self.shared.member(member), INT)
             if owner is math and isinstance(member, float):
-                return self.program.precision.literal(member)
+                return self.shared.precision.literal(member)
             self.refuse(node)
         owner = self.value(node.value)
         if isinstance(owner, View) and node.attr == "size":
             return owner._replace(sizes=(c.whole(1), *owner.sizes)).stride(0)
         if isinstance(owner, Record) and node.attr in owner.struct.fixed:
-            return self.program.setting(owner.struct, node.attr)
+            return self.shared.setting(owner.struct, node.attr)
         field = owner.struct.field(owner, node.attr) if isinstance(owner, Record) else None
         return field or self.refuse(node)
 
@@ -198,12 +200,12 @@ class Expressions:
             arguments = [owner := self.value(node.func.value)]
             if isinstance(owner, Record):
                 callee = getattr(owner.struct.kind, node.func.attr, None)
-        if not inspect.isfunction(callee) or callee in self.program.unfinished:
+        if not inspect.isfunction(callee) or callee in self.shared.unfinished:
             self.refuse(node, "must call a step, and not one that has led here")
         arguments += map(self.value, node.args)
         if len(arguments) != callee.__code__.co_argcount:
             self.refuse(node, "must give every argument")
-        return self.program.call(callee, arguments, self.written)
+        return self._translate_call(callee, arguments, self.written)
 
     def _builtin(self, name: str, arguments: list[Number]) -> Number:
         first, kind = arguments[0], c.widest(INT, *(argument.kind for argument in arguments))
@@ -213,14 +215,14 @@ class Expressions:
             return self._builtin("max", [first, Number(f"-{first.within(c.ATOM)}", kind)])
         if name == "abs":
             return self._math("fabs", first)
-        helper = self.program.helper(name, kind)
+        helper = self.shared.helper(name, kind)
         return functools.reduce(
             lambda a, b: Number(f"{helper}({a.text}, {b.text})", kind), arguments
         )
 
     def _math(self, name: str, *arguments: Number) -> Number:
         listed = ", ".join(c.cast(argument, REAL).text for argument in arguments)
-        return Number(f"{name}{self.program.precision.suffix}({listed})", REAL)
+        return Number(f"{name}{self.shared.precision.suffix}({listed})", REAL)
 
     def _global(self, node: ast.expr) -> Any:
         if isinstance(node, ast.Name) and node.id not in self.function.__code__.co_varnames:

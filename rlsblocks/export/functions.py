@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rlsblocks.export import values as c
 from rlsblocks.export.comments import comment
-from rlsblocks.export.expressions import Expressions
+from rlsblocks.export.definitions import Definitions
+from rlsblocks.export.expressions import Call, Expressions
 from rlsblocks.export.listing import Listing, wrapped
 from rlsblocks.export.names import identifier
-from rlsblocks.export.values import BOOL, COUNT, INT, Number, Record, Value, View
-
-if TYPE_CHECKING:
-    from rlsblocks.export.program import Program
+from rlsblocks.export.records import Record, Value
+from rlsblocks.export.values import BOOL, COUNT, INT, Number, View
 
 _ANNOTATIONS = c.KINDS | {"None": "void"}
 _SIZES = {1: ["size"], 2: ["rows", "columns"], 3: ["layers", "rows", "columns"]}
@@ -23,8 +22,10 @@ _SIZES = {1: ["size"], 2: ["rows", "columns"], 3: ["layers", "rows", "columns"]}
 class Function(Expressions):
     """One Python function, for arguments of certain ranks and structs."""
 
-    def __init__(self, program: Program, function: Any, name: str, arguments: list[Value]) -> None:
-        super().__init__(program, function)
+    def __init__(
+        self, shared: Definitions, call: Call, function: Any, name: str, arguments: list[Value]
+    ) -> None:
+        super().__init__(shared, call, function)
         self.name, self.listing = name, Listing()
         self.node = self.source.definition(function.__name__, function.__code__.co_firstlineno)
         if self.node is None:
@@ -90,7 +91,7 @@ class Function(Expressions):
         names = [f"{local.rstrip('_')}_{axis}" for axis in _SIZES[len(sizes)]]
         if clash := set(names) & set(self.function.__code__.co_varnames):
             self.refuse(self.node, f"must rename {clash.pop()}, which C needs for a size")
-        fixed = [self.program.fixed((self.name, n), size.known) for n, size in zip(names, sizes)]
+        fixed = [self.shared.fixed((self.name, n), size.known) for n, size in zip(names, sizes)]
         return tuple(Number(n, INT) if v is None else c.whole(v) for n, v in zip(names, fixed))
 
     def _statements(self, body: list[ast.stmt]) -> None:
@@ -231,8 +232,8 @@ class Function(Expressions):
         if isinstance(parameter := self._parameters.get(name), Number):
             return parameter
         local, key = identifier(name), (self.name, name)
-        kind = self.program.widest(key, value.kind)
-        number = Number(local, kind, c.ATOM, self.program.fixed(key, value.known))
+        kind = self.shared.widest(key, value.kind)
+        number = Number(local, kind, c.ATOM, self.shared.fixed(key, value.known))
         self.scope[name], self.listing.types[local] = number, _type(number)
         return number
 

@@ -14,10 +14,11 @@ from rlsblocks.controllers.supervisor import Supervisor
 from rlsblocks.controllers.trust import Trust
 from rlsblocks.controllers.tuner import SelfTuner
 from rlsblocks.estimators.base import Estimator
-from rlsblocks.estimators.output_error.law import OutputError
+from rlsblocks.estimators.laws.output_error.law import OutputError
 from rlsblocks.estimators.status import Status
 from rlsblocks.export.files import Entry
-from rlsblocks.export.values import BOOL, REAL, Number, Value, array
+from rlsblocks.export.records import Value
+from rlsblocks.export.values import BOOL, REAL, Number, array
 from rlsblocks.systems.delay_line import DelayLine
 from rlsblocks.systems.filtering import Filter
 

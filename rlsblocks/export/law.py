@@ -9,7 +9,8 @@ from rlsblocks.engine.runner import Runner, machine_of
 from rlsblocks.export.files import CLEARING, Entry, Export, changing_fields
 from rlsblocks.export.interfaces import interface
 from rlsblocks.export.program import Program
-from rlsblocks.export.values import Precision, Record
+from rlsblocks.export.records import Record
+from rlsblocks.export.values import Precision
 
 
 class LawExport(Export):

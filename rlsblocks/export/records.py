@@ -7,6 +7,7 @@ import inspect
 import math
 import textwrap
 from collections.abc import Hashable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,18 +16,18 @@ from rlsblocks.engine.parts import Layout
 from rlsblocks.engine.vectors import FAINTEST, LARGEST
 from rlsblocks.export.comments import WIDTH, comment, source_of
 from rlsblocks.export.names import Namer, identifier, snake
-from rlsblocks.export.values import (
-    BOOL,
-    COUNT,
-    INT,
-    KINDS,
-    REAL,
-    Number,
-    Precision,
-    Record,
-    Value,
-    array,
-)
+from rlsblocks.export.values import BOOL, COUNT, INT, KINDS, REAL, Number, Precision, View, array
+
+
+class Record(NamedTuple):
+    text: str  # a pointer
+    struct: Struct
+
+    def member(self, name: str) -> str:
+        return f"{self.text[1:]}.{name}" if self.text[0] == "&" else f"{self.text}->{name}"
+
+
+Value = Number | View | Record
 
 
 class Struct:

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import math
 import operator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from rlsblocks.export.records import Struct
 
 BOOL, INT, COUNT, REAL = "bool", "int32_t", "int64_t", "real"
 KINDS = {"float": REAL, "int": INT, "Count": COUNT, "bool": BOOL}
@@ -45,17 +42,6 @@ class View(NamedTuple):
         for size in self.sizes[axis + 1 :]:
             stride = arithmetic(stride, "*", size)
         return stride
-
-
-class Record(NamedTuple):
-    text: str  # a pointer
-    struct: Struct
-
-    def member(self, name: str) -> str:
-        return f"{self.text[1:]}.{name}" if self.text[0] == "&" else f"{self.text}->{name}"
-
-
-Value = Number | View | Record
 
 
 def whole(value: int) -> Number:

@@ -11,7 +11,7 @@ from oracles import PRINTED
 
 import rlsblocks as rb
 from rlsblocks.cli import main
-from rlsblocks.estimators import rls
+from rlsblocks.estimators.laws import rls
 from rlsblocks.export.comments import comment
 
 needs_gcc = pytest.mark.skipif(bool(missing("gcc", "g++", "nm")), reason="install gcc and g++")

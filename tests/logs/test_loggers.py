@@ -161,3 +161,8 @@ def test_a_table_is_not_mistaken_for_these(tmp_path):
 def test_the_limits_hold(text, tmp_path):
     with pytest.raises(ValueError, match="the limit is 2,000 columns"):
         rb.read_log(saved(tmp_path, text))
+
+
+@pytest.mark.parametrize("cell", ["{u}", "{u}%", "{u}.0"])
+def test_a_date_and_one_value(cell, tmp_path):
+    assert_allclose(rb.read_log(saved(tmp_path, "time,u\n" + rows("{when}," + cell)))["u"], U)

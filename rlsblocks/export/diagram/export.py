@@ -19,8 +19,8 @@ from rlsblocks.export.diagram.tuning import Tunable, find_tunables, named_settin
 from rlsblocks.export.files import CLEARING, Entry, Export
 from rlsblocks.export.names import Namer, is_identifier, plain_name
 from rlsblocks.export.program import Program
-from rlsblocks.export.records import set_reals
-from rlsblocks.export.values import REAL, Number, Precision, Record
+from rlsblocks.export.records import Record, set_reals
+from rlsblocks.export.values import REAL, Number, Precision
 from rlsblocks.simulation.graph import Graph, Node
 from rlsblocks.simulation.loop import LEAST_PIECES
 from rlsblocks.systems.sources import Noise

@@ -9,8 +9,8 @@ from rlsblocks.engine.stage import OUTPUT
 from rlsblocks.export.files import changing_fields
 from rlsblocks.export.listing import wrapped
 from rlsblocks.export.program import Program
-from rlsblocks.export.records import Structs, set_reals
-from rlsblocks.export.values import REAL, Number, Precision, Record, Value, array
+from rlsblocks.export.records import Record, Structs, Value, set_reals
+from rlsblocks.export.values import REAL, Number, Precision, array
 from rlsblocks.simulation.graph import Node
 from rlsblocks.simulation.loop import LEAST_PIECES
 from rlsblocks.systems.dynamics import HeldSystem

@@ -11,7 +11,7 @@ import numpy as np
 
 from rlsblocks._checks import Array
 from rlsblocks.estimators.base import Estimator
-from rlsblocks.estimators.rls import RLS
+from rlsblocks.estimators.laws.rls import RLS
 from rlsblocks.identification.data.experiment import Experiment
 from rlsblocks.identification.models.simulation import Stretch
 from rlsblocks.systems.structure import Structure, taps

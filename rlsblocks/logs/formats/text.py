@@ -133,8 +133,8 @@ def _delimiter(sample: list[str]) -> str:
         for mark, rows in cells.items()
     }
     present = [mark for mark in "\t;,|" if any(len(row) > 1 for row in cells[mark])]
-    # Spaces in a cell do not count, or 1 234 would pass for one number.
-    scores = {mark: len("".join(found[mark]).replace(" ", "")) for mark in cells}
+    # Spaces and commas in a cell do not count, or 1 234 and 12:00:00,5 would pass for one cell.
+    scores = {mark: len(re.sub("[ ,]", "", "".join(found[mark]))) for mark in cells}
     best = max(present, key=scores.__getitem__, default=SPACES)
     if scores[SPACES] > scores[best] and len(found[SPACES]) >= len(found[best]):
         alone = all(len(row) == 1 for row in cells[SPACES])  # 1,5 is two columns, not one

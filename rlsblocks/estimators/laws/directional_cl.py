@@ -12,9 +12,9 @@ from rlsblocks.engine.diagnostics import CEILING
 from rlsblocks.engine.factor import expand, full_rank
 from rlsblocks.engine.parts import Count
 from rlsblocks.engine.vectors import assign
-from rlsblocks.estimators._descent import DescentEstimator, dense_part, descend
-from rlsblocks.estimators._inner import move, normalise, remember
 from rlsblocks.estimators.base import Options, forgotten_share
+from rlsblocks.estimators.laws.descent import DescentEstimator, dense_part, descend
+from rlsblocks.estimators.laws.inner_layer import move, normalise, remember
 from rlsblocks.estimators.status import Status, progress
 from rlsblocks.estimators.tracker import Law
 

@@ -12,9 +12,9 @@ from rlsblocks import _checks as check
 from rlsblocks._checks import Array
 from rlsblocks.engine.diagnostics import CEILING
 from rlsblocks.engine.vectors import clear
-from rlsblocks.estimators._descent import DescentEstimator
 from rlsblocks.estimators.base import Options
-from rlsblocks.estimators.concurrent_learning import Stack
+from rlsblocks.estimators.laws.concurrent_learning import Stack
+from rlsblocks.estimators.laws.descent import DescentEstimator
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

@@ -25,8 +25,8 @@ from rlsblocks.engine.factor import (
 from rlsblocks.engine.parts import Count, Threshold
 from rlsblocks.engine.prior import prior_factor
 from rlsblocks.engine.vectors import FAINTEST, clear, copy, dot, fill
-from rlsblocks.estimators._inner import move, normalise, remember
 from rlsblocks.estimators.base import Estimator, Options, forgetting_factor, forgotten_share
+from rlsblocks.estimators.laws.inner_layer import move, normalise, remember
 from rlsblocks.estimators.status import Status, progress
 from rlsblocks.estimators.tracker import Law
 

@@ -24,9 +24,8 @@ from rlsblocks.engine.fit import count, fit_errors, freedom, include, rounding_n
 from rlsblocks.engine.parts import Count
 from rlsblocks.engine.vectors import add, assign, clip, copy, dot
 from rlsblocks.estimators.base import Estimator, Options
-from rlsblocks.estimators.status import Status, progress
-from rlsblocks.estimators.switching.blame import Blame, blame
-from rlsblocks.estimators.switching.jumps import (
+from rlsblocks.estimators.laws.switching.blame import Blame, blame
+from rlsblocks.estimators.laws.switching.jumps import (
     DRIFTING,
     ERROR,
     HELD,
@@ -37,8 +36,9 @@ from rlsblocks.estimators.switching.jumps import (
     jumps,
     surprise,
 )
-from rlsblocks.estimators.switching.paces import Paces, paces
-from rlsblocks.estimators.switching.sensor import MEMORY, Sensor, outlier_gate, sensor
+from rlsblocks.estimators.laws.switching.paces import Paces, paces
+from rlsblocks.estimators.laws.switching.sensor import MEMORY, Sensor, outlier_gate, sensor
+from rlsblocks.estimators.status import Status, progress
 from rlsblocks.estimators.tracker import Law
 
 if TYPE_CHECKING:
@@ -283,7 +283,7 @@ def switching(theta0: Array) -> Switching:
     drifts.estimates[:, :n] = theta0
     candidates = jumps(n)
     scratch = np.zeros_like(candidates.best_notes), fit, np.zeros((1, n)), np.zeros(n + 1)
-    counts = 0.0, 0.0, 0.0, 0.0, 0.0, 0, 0, -1.0
+    counts = 0.0, 0.0, 0.0, 0.0, 0.0, 0, 0, -1
     return Switching(
         *counts, theta0, fit, fit[:n], *scratch, sensor(n), drifts, candidates, blame(n)
     )

@@ -32,7 +32,7 @@ from rlsblocks.engine.vectors import (
     sane,
     scale,
 )
-from rlsblocks.estimators.output_error.long_model import LongModel
+from rlsblocks.estimators.laws.output_error.long_model import LongModel
 from rlsblocks.systems.structure import Structure
 
 # A direction that the data leave open counts as known to this share of its column's energy.

@@ -20,12 +20,18 @@ from rlsblocks.engine.parts import Count, Part
 from rlsblocks.engine.vectors import LARGEST, assign, clear, copy, dot, sane
 from rlsblocks.estimators.base import table
 from rlsblocks.estimators.bounds import Clip, first_and_bounds
-from rlsblocks.estimators.output_error.long_model import LOSS, RUN, WANTED, LongModel, long_model
-from rlsblocks.estimators.output_error.reduction import POOR_MODEL, Reduction, reduction
-from rlsblocks.estimators.output_error.watch import Alarm, Excitation, excitation
+from rlsblocks.estimators.laws.output_error.long_model import (
+    LOSS,
+    RUN,
+    WANTED,
+    LongModel,
+    long_model,
+)
+from rlsblocks.estimators.laws.output_error.reduction import POOR_MODEL, Reduction, reduction
+from rlsblocks.estimators.laws.output_error.watch import Alarm, Excitation, excitation
+from rlsblocks.estimators.laws.switching.law import Switching, switching
 from rlsblocks.estimators.recording import Recording
 from rlsblocks.estimators.status import Status, progress
-from rlsblocks.estimators.switching.law import Switching, switching
 from rlsblocks.estimators.trace import Trace
 from rlsblocks.estimators.tracker import DISABLED, Recorder
 from rlsblocks.systems.delay_line import Delays, delays
@@ -235,7 +241,7 @@ def null_space(structure: Structure, theta0: Array) -> NullSpace:
     n, long = structure.n, long_model(structure)
     arrays = theta0, theta0, np.zeros((n, n + 1)), theta0[None], np.zeros((1, n + 1))
     parts = delays(structure), switching(theta0), long, reduction(structure, long)
-    flags = False, _AFTERMATH, False, True, 0, 0, 0.0, 0.0, -1.0
+    flags = False, _AFTERMATH, False, True, 0, 0, 0.0, 0.0, -1
     return NullSpace(*flags, *arrays, *parts, excitation(structure), Alarm())
 
 

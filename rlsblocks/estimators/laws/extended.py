@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rlsblocks.estimators.base import Estimator
-from rlsblocks.estimators.rls import RLS
+from rlsblocks.estimators.laws.rls import RLS
 from rlsblocks.estimators.trace import Trace
 from rlsblocks.systems.delay_line import DelayLine
 from rlsblocks.systems.structure import Structure, checked_signals
