@@ -106,7 +106,7 @@ def against_being_told(seeds=100):
             Phi, y = arx(thetas, binary(2000, seed), noise(2000, 0.05, seed))
             ours, told = (
                 rb.SwitchingRLS(Phi.shape[1]).run(Phi, y),
-                oracles.told(Phi, y, [200, 1200]),
+                oracles.with_known_switches(Phi, y, [200, 1200]),
             )
             ratios.append(rms((ours.theta - thetas)[scored]) / rms((told - thetas)[scored]))
         name = f"random, of order {order}" if order else "the paper's"

@@ -12,7 +12,7 @@ import rlsblocks as rb
 from rlsblocks.reports.tables import markdown
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from loops import CASES, PAPER, Supervised, Told, case, close, on_the_heater, plant, square
+from loops import CASES, PAPER, Supervised, WithTruePlant, case, close, on_the_heater, plant, square
 from oracles import random_plant
 
 SEEDS, TIMINGS = range(5), range(50)
@@ -22,19 +22,19 @@ def benchmark_plants():
     for name, (*_, peak, mean) in CASES.items():
         runs = np.array([[case(name, seed, shift) for seed in SEEDS] for shift in TIMINGS])
         medians = np.median(runs, axis=1)
-        told = np.median([case(name, seed, make=Told)[1] for seed in SEEDS])
+        ideal = np.median([case(name, seed, make=WithTruePlant)[1] for seed in SEEDS])
         missed = (medians > [peak, mean]).any(axis=1).sum()
         figures = f"{medians[:, 0].max():.2f} ({peak})", f"{medians[:, 1].max():.3f} ({mean})"
-        yield [name, *figures, f"{told:.3f}", str(missed), f"{runs[..., 0].max():.1f}"]
+        yield [name, *figures, f"{ideal:.3f}", str(missed), f"{runs[..., 0].max():.1f}"]
 
 
 def heater():
     for dt in (2, 3, 5, 7, 10):
-        own, told = (
+        own, ideal = (
             np.array([on_the_heater(dt, seed, make) for seed in range(20)])
-            for make in (rb.SelfTuner, Told)
+            for make in (rb.SelfTuner, WithTruePlant)
         )
-        ratios = own[:, 1] / told[:, 1]
+        ratios = own[:, 1] / ideal[:, 1]
         yield [
             f"{dt} s",
             f"{own[:, 0].max():.1f}",
@@ -44,7 +44,7 @@ def heater():
 
 
 def random_pairs(count=200):
-    r, results = square(600), {rb.SelfTuner: [], Told: []}
+    r, results = square(600), {rb.SelfTuner: [], WithTruePlant: []}
     for seed in range(count):
         rng = np.random.default_rng(seed)
         pair, switch = [plant(random_plant(rng), 2) for _ in range(2)], rng.integers(200, 250)

@@ -84,7 +84,7 @@ figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center"
 plt.show()
 
 # %% [markdown]
-# - With **no forgetting** the ellipse only shrinks. The estimator falls asleep along $\varphi$.
+# - With **no forgetting** the ellipse only shrinks. The estimator stops adapting along $\varphi$.
 # - With **exponential forgetting** it stretches without end across $\varphi$.
 # - **Directional forgetting** forgets only what the new sample replaces, so the ellipse settles.
 #

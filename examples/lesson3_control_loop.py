@@ -81,8 +81,8 @@ show(
 )
 
 # %% [markdown]
-# The wrong controller upsets the loop, and that upset is the excitation. The laws differ in what
-# they do with it. Exponential forgetting must outweigh a hundred samples of the old plant. The
+# The wrong controller disturbs the loop, and that transient is the excitation. The laws differ in
+# what they do with it. Exponential forgetting must outweigh a hundred samples of the old plant. The
 # two-layer law replaces old information in each direction that is visited again, and keeps it in
 # the others. The switching law drops all the old data, and is exact within a few samples.
 #
@@ -91,13 +91,13 @@ show(
 #
 # ## Exercises
 #
-# 1. Move the change to 248 s, just before an edge of r. Is the upset larger or smaller?
+# 1. Move the change to 248 s, just before an edge of r. Is the transient larger or smaller?
 # 2. Add `bd.WHITE_NOISE(clock, 0.01)` to the y that the controller, regressor and estimator see.
 #    Which law do you trust now? Try `dead_zone`, and `lam=0.99, mu=0.01`, on the two-layer law.
 # 3. Hold r constant for 5,000 s with that noise, under exponential forgetting, and then step it.
 #    Explain the burst with Lesson 2.
 # 4. Give the controller `integral=True` and repeat the first experiment. Does that rescue it?
 # 5. Replace the controller, the regressor and the estimator by one `bd.SELF_TUNER(clock)`. How
-#    large is the upset now?
+#    large is the transient now?
 #
 # The answers are in `answers/lesson3.py`.

@@ -36,8 +36,8 @@ plt.show()
 
 # %% [markdown]
 # It does not fall at all. The estimate settles, ever more surely, on the wrong value. That is
-# **bias**. Least squares divides what $y(k)$ and $y(k-1)$ share by the power of $y(k-1)$, and the
-# noise adds only to the second. With a white input,
+# **bias**. Least squares divides the covariance of $y(k)$ and $y(k-1)$ by the variance of $y(k-1)$.
+# The noise adds only to the second. With a white input,
 #
 # $$\hat a \to a\,\frac{\sigma_x^2}{\sigma_x^2 + \sigma_v^2}$$
 
@@ -48,12 +48,12 @@ print(f"the formula gives {0.9 * x.var() / (x.var() + v.var()):.3f}")
 # ## The cure
 #
 # Least squares asks which model best predicts the *next* reading, and for that it pays to distrust
-# the last one. Ask instead which model, run on $u$ alone, best follows the readings. Its miss is
+# the last one. Ask instead which model, run on $u$ alone, best follows the readings. Its error is
 # the **output error**, and no noise gets into that model.
 #
-# That question is not linear in $\theta$, and a search can get stuck. `OutputError` goes round it:
-# a very long ARX model has room to describe the noise too, so its ratio $B/A$ is right. It is then
-# reduced to the orders that we asked for.
+# That question is not linear in $\theta$, and a search can get stuck. `OutputError` avoids the
+# search: a very long ARX model has room to describe the noise too, so its ratio $B/A$ is right. It
+# is then reduced to the orders that we asked for.
 #
 # ## A mass, a spring and a damper
 #

@@ -63,7 +63,7 @@ bottom.set(xlabel="time (s)", ylabel="power (%)")
 plt.show()
 
 # %% [markdown]
-# It adds a small test signal to the power, and fits a model to the answer. The PID's gains start
+# It adds a small test signal to the power, and fits a model to the response. The PID's gains start
 # low, and rise as the model's uncertainty falls. Then the test signal stops.
 #
 # ## Take it to the hardware

@@ -11,7 +11,7 @@ LAWS = {"SWITCHING_RLS": {}, "TWOLAYER_RLS": {}, "RLS": {"lam": 0.99}}
 def simulate(
     law="SWITCHING_RLS", noise=0.0, switch_times=(225, 625), duration=900, supervised=True
 ):
-    """With law=None, the controller is told the true θ."""
+    """With law=None, the controller has the true θ."""
     bd = rb.simulator().blockdiagram()
     clock = bd.clock(1.0)
     reference = bd.WAVEFORM("square", freq=0.01)
@@ -42,12 +42,12 @@ def simulate(
 if __name__ == "__main__":
     figure, panels = plt.subplots(3, 2, sharex=True, sharey=True, figsize=(12, 7), layout="tight")
     for column, noise in zip(panels.T, (0.0, 0.01)):
-        told = simulate(None, noise)
+        ideal = simulate(None, noise)
         for axes, law in zip(column, LAWS):
             run = simulate(law, noise)
-            _, on_b, on_c = (part.sum() for part in np.split(abs(run.y - told.y), [226, 626]))
-            print(f"{law}, noise {noise}: Σ|y − y told| is {on_b:.1f} on (b), {on_c:.1f} on (c)")
-            axes.plot(told.t, told.y, "k--", linewidth=1, label="told the true θ")
+            _, on_b, on_c = (part.sum() for part in np.split(abs(run.y - ideal.y), [226, 626]))
+            print(f"{law}, noise {noise}: Σ|y − y ideal| is {on_b:.1f} on (b), {on_c:.1f} on (c)")
+            axes.plot(ideal.t, ideal.y, "k--", linewidth=1, label="with the true θ")
             axes.plot(run.t, run.y, label="self-tuning")
             title = f"{law}, sensor noise {noise}: |y| peaks at {np.abs(run.y[60:]).max():.1f}"
             axes.set(title=title, ylim=(-4, 8), ylabel="y")

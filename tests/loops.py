@@ -49,7 +49,7 @@ def square(count, half=50, low=-1.0, high=1.0):
     return np.where(np.arange(count) // half % 2, low, high)
 
 
-class Told:
+class WithTruePlant:
     """GPC that is given the true θ."""
 
     def __init__(self, na, nb, nk, limits, horizon):
@@ -102,7 +102,7 @@ def close(tuner, plants, r, switches=(), std=0.0, seed=0, load=0.0, ambient=0.0,
     for k, which in enumerate(np.searchsorted(switches, np.arange(count), side="right")):
         (a, b), now = plants[which], k + pad
         y[now] = a @ y[now - 1 : now - 1 - a.size : -1] + b @ u[now - 1 : now - 1 - b.size : -1]
-        if isinstance(tuner, Told):
+        if isinstance(tuner, WithTruePlant):
             tuner.tell(a, b)
         seen = y[now] + sensor[k]
         u[now] = tuner.update(r[k], seen - seen % step if step else seen) + loads[k]

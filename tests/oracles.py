@@ -71,7 +71,7 @@ def rms(errors):
     return np.sqrt(np.mean(np.linalg.norm(errors, axis=1) ** 2))
 
 
-def told(Phi, Y, switches):
+def with_known_switches(Phi, Y, switches):
     """Least squares at each sample, on the samples since the true switch."""
     parts = []
     for rows, outputs in zip(np.split(Phi, switches), np.split(Y, switches)):

@@ -54,8 +54,8 @@ print(*(loop(law, noise=0.01)[226:].mean().round(2) for law in laws))  # 0.42 0.
 # %% [markdown]
 # ## 3
 # A constant r fills one direction of φ, and only noise fills the others. Forgetting drains what the
-# start taught, so the noise steers θ̂ away while y still looks fine. Any upset, such as the edge of
-# r that ends this run, then meets a wrong controller. Without forgetting it does not.
+# start taught, so the noise steers θ̂ away while y still looks fine. Any transient, such as the
+# edge of r that ends this run, then meets a wrong controller. Without forgetting it does not.
 
 # %%
 r = np.r_[np.ones(5000), -np.ones(50)]

@@ -9,7 +9,7 @@ _FIRST = {
     "n": ("int", "the number of parameters, defaults to 4"),
 }
 _LAST = {
-    "theta0": ("list, float, int", "the first estimate, or zero"),
+    "theta0": ("list, float, int", "the initial estimate, or zero"),
     "lower": ("list, float, int", "lower bounds on the estimate"),
     "upper": ("list, float, int", "upper bounds on the estimate"),
     "bounds": ("str", "meet the bounds by 'clip' or by 'fit', defaults to 'clip'"),
@@ -20,7 +20,17 @@ _LAST = {
     "reset": ("bool", "add the reset port, defaults to False"),
     "weights": ("bool", "add the weight port, defaults to False"),
 }
-_PORTS = "Inputs: phi, y. Outputs: theta_hat, error, then the diagnostics."
+_PORTS = """\
+===========  ===  ========================================================================
+phi          in   the regressor; for m equations a tick, an m × n matrix
+y            in   the output that it predicts; for m equations, m values
+enable       in   on request: while it is 0, samples are skipped
+reset        in   on request: where it is not 0, the law starts afresh
+weight       in   on request: how much each squared error counts
+theta_hat    out  the estimate from all earlier ticks; several outputs' follow one another
+error        out  the prediction error of the last sample, before its update
+diagnostics  out  on request: one port for each name; a matrix comes flat
+===========  ===  ========================================================================"""
 
 
 def add_shared_settings(library: dict[str, Any]) -> dict[str, Any]:

@@ -35,7 +35,7 @@ class Pole_Placement(ControllerBlock):
     :type nk: int
     :param poles: the closed-loop poles in the z-plane; any not given lie at 0
     :type poles: list
-    :param limits: the least and the greatest u
+    :param limits: the lower and upper limits of u
     :type limits: list
     :param observer_poles: further poles, which r does not excite
     :type observer_poles: list
@@ -95,7 +95,7 @@ class Gpc(ControllerBlock):
     :type horizon: int
     :param moves: how many changes of u to plan, defaults to 3
     :type moves: int
-    :param limits: the least and the greatest u
+    :param limits: the lower and upper limits of u
     :type limits: list
     :param rate_limits: the least and the greatest change of u in a tick
     :type rate_limits: list, float
@@ -155,7 +155,7 @@ class Adaptive_PID(ControllerBlock):
     :type nk: int
     :param rise_time: in seconds; by default ten periods
     :type rise_time: float
-    :param limits: the least and the greatest u
+    :param limits: the lower and upper limits of u
     :type limits: list
     :param damping: 0 for a double pole, 1 for a damping of 0.7, defaults to 1
     :type damping: float

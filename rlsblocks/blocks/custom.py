@@ -23,8 +23,13 @@ _TAKEN = {"name", "bd", "id", "T", "clock", "part", "type", "blockclass", "feedt
 class Custom_Estimator(FieldsBlock, EstimatorBlock):
     """An estimator that runs your own law; see `rlsblocks.CustomEstimator`.
 
-    Inputs: phi, y. Outputs: theta_hat, error, then the diagnostics. It takes the further settings
-    of the other estimators, and each field of the law is a setting too.
+    It has the optional ports and settings of `RLS`. Each field of the law is a setting too.
+
+    =========  ===  ========================================================================
+    phi, y     in   the regressor, and the output that it predicts
+    theta_hat  out  the estimate from all earlier ticks; several outputs' follow one another
+    error      out  the prediction error of the last sample, before its update
+    =========  ===  ========================================================================
 
     :param clock: a clock, or its period in seconds, defaults to 1
     :type clock: float
@@ -32,6 +37,12 @@ class Custom_Estimator(FieldsBlock, EstimatorBlock):
     :type n: int
     :param law: an instance of your `rlsblocks.Law`
     :type law: dict
+    :param diagnostics: names of further output ports
+    :type diagnostics: list
+    :param enable: add the enable port, defaults to False
+    :type enable: bool
+    :param reset: add the reset port, defaults to False
+    :type reset: bool
     """
 
     _blockclass = "sampled"

@@ -1,18 +1,7 @@
 """The estimator blocks.
 
-==================  =======  ===========================================================
-port                         carries
-==================  =======  ===========================================================
-phi, y              in       the regressor, and the output that it predicts; for
-                             several equations, a matrix and a vector
-enable, reset       in       on request; non-zero is true
-weight              in       on request; how much the sample counts
-theta_hat           out      the estimate, with every earlier tick's sample in it
-error               out      y − φᵀθ̂ of the last sample, before its update
-each diagnostic     out      on request, under its name
-==================  =======  ===========================================================
-
-Each class documents its law's own settings; `_documentation.py` has those that all share.
+Each class documents its law's own settings; `_documentation.py` has the ports, and the settings
+that all share.
 bdsim's editor cuts a default at a dot that follows a digit, so 0.99 is written .99.
 """
 
@@ -46,7 +35,7 @@ class TwoLayer_RLS(SampledBlock):
     :type lam: float
     :param mu: the share forgotten along phi, or kept if inner is exponential, defaults to .99
     :type mu: float
-    :param P0: the first covariance, defaults to 1000
+    :param P0: the initial covariance, defaults to 1000
     :type P0: list, float, int
     :param inner: 'directional' or 'exponential', defaults to 'directional'
     :type inner: str
@@ -66,7 +55,7 @@ class RLS(SampledBlock):
 
     :param lam: the share kept at each sample, defaults to 1
     :type lam: float
-    :param P0: the first covariance, defaults to 1000
+    :param P0: the initial covariance, defaults to 1000
     :type P0: list, float, int
     """
 
@@ -104,7 +93,7 @@ class Directional_RLS(SampledBlock):
 
     :param mu: the share forgotten along phi, defaults to .05
     :type mu: float
-    :param P0: the first covariance, defaults to 1000
+    :param P0: the initial covariance, defaults to 1000
     :type P0: list, float, int
     :param epsilon: forget nothing while the norm of phi is at most this, defaults to 1e-3
     :type epsilon: float
@@ -118,7 +107,7 @@ class Resetting_RLS(SampledBlock):
 
     :param lam: the share kept at each sample, defaults to .99
     :type lam: float
-    :param P0: the first covariance, defaults to 1000
+    :param P0: the initial covariance, defaults to 1000
     :type P0: list, float, int
     :param P_inf: the covariance without excitation, defaults to 1000
     :type P_inf: list, float, int
@@ -144,7 +133,7 @@ class Kalman(SampledBlock):
 
     :param Q: the covariance of the drift in one sample, defaults to 1e-4
     :type Q: list, float, int
-    :param P0: the first covariance, defaults to 1000
+    :param P0: the initial covariance, defaults to 1000
     :type P0: list, float, int
     :param noise_variance: the variance of the noise in y, defaults to 1
     :type noise_variance: float

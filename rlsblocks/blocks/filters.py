@@ -55,7 +55,10 @@ class Derivative_Filter(ClockedBlock):
 class Laguerre_Regressor(ClockedBlock):
     """Orthonormal filters of u, which need no order and no delay; see `rlsblocks.Laguerre`.
 
-    Inputs: u. Output: phi.
+    ===  ===  =========================================
+    u    in   the input
+    phi  out  the regressor that predicts this tick's y
+    ===  ===  =========================================
 
     :param clock: a clock, or its period in seconds, defaults to 1
     :type clock: float

@@ -14,14 +14,22 @@ from rlsblocks.blocks._settings import Ports, own_settings
 from rlsblocks.controllers.base import parameters, single_input
 from rlsblocks.engine.stage import BlockPart, Shape, Stage
 from rlsblocks.estimators.laws.output_error.law import OutputError
-from rlsblocks.systems.continuous import twins
+from rlsblocks.systems.continuous import equivalents
 from rlsblocks.systems.structure import Structure
 
 
 class Output_Error(EstimatorBlock):
-    """The plant behind a noisy sensor, with no tuning; see `rlsblocks.OutputError`.
+    """An output-error estimator, which sensor noise does not bias; see `rlsblocks.OutputError`.
 
-    Inputs: u, y. Outputs: theta_hat, error, then the diagnostics.
+    ===========  ===  ==========================================================
+    u            in   the input; a vector for several
+    y            in   the measured output
+    enable       in   on request: while it is 0, samples are skipped
+    reset        in   on request: where it is not 0, the law starts afresh
+    theta_hat    out  the estimate from all earlier ticks
+    error        out  the prediction error of the last sample, before its update
+    diagnostics  out  on request: one port for each name; a matrix comes flat
+    ===========  ===  ==========================================================
 
     :param clock: a clock, or its period in seconds, defaults to 1
     :type clock: float
@@ -33,7 +41,7 @@ class Output_Error(EstimatorBlock):
     :type nk: list, int
     :param offset: end theta in a constant term, defaults to False
     :type offset: bool
-    :param theta0: the first estimate, or zero
+    :param theta0: the initial estimate, or zero
     :type theta0: list, float, int
     :param lower: lower bounds on the estimate
     :type lower: list, float, int
@@ -118,12 +126,16 @@ class Model_Readout(ClockedBlock):
     def _read_out(self, theta: Any) -> list[Any]:
         na = self._structure.na
         try:
-            (twin,) = twins(theta, self._structure, self._period)
+            (equivalent,) = equivalents(theta, self._structure, self._period)
         except ValueError:
-            twin = None
-        if twin is None or not twin.num.any() or not np.isfinite([twin.num, twin.den]).all():
+            equivalent = None
+        if (
+            equivalent is None
+            or not equivalent.num.any()
+            or not np.isfinite([equivalent.num, equivalent.den]).all()
+        ):
             return [np.zeros(na + 1), np.zeros(na + 1), 0.0, np.zeros(na), np.zeros(na), 0.0, 0.0]
-        missing = na + 1 - twin.den.size  # where θ's last terms are zero
-        num, den = (np.pad(part, (missing, 0)) for part in (twin.num, twin.den))
-        modes = (np.pad(part, (0, missing)) for part in twin.modes())
-        return [num, den, float(twin.static_gain), *modes, twin.delay, 1.0]
+        missing = na + 1 - equivalent.den.size  # where θ's last terms are zero
+        num, den = (np.pad(part, (missing, 0)) for part in (equivalent.num, equivalent.den))
+        modes = (np.pad(part, (0, missing)) for part in equivalent.modes())
+        return [num, den, float(equivalent.static_gain), *modes, equivalent.delay, 1.0]

@@ -12,7 +12,7 @@ from rlsblocks.systems.switched import switched
 
 
 class Switched_Plant(ClockedBlock):
-    """A linear plant that changes at given times. The update made at one is the new plant's.
+    """A linear plant that can switch to others at given times.
 
     =========  ===  ====================================================================
     u          in   the input, held for a period

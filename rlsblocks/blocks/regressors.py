@@ -12,9 +12,13 @@ from rlsblocks.blocks._settings import own_settings
 
 
 class ARX_Regressor(RegressorBlock):
-    """Past outputs and inputs. With nk = 0 it has feedthrough.
+    """A regressor of past outputs and inputs. With nk = 0 it has feedthrough.
 
-    Inputs: u, y. Output: phi.
+    ===  ===  =========================================
+    u    in   the input; a vector for several
+    y    in   the measured output
+    phi  out  the regressor that predicts this tick's y
+    ===  ===  =========================================
 
     :param clock: a clock, or its period in seconds, defaults to 1
     :type clock: float
@@ -46,9 +50,12 @@ class ARX_Regressor(RegressorBlock):
 
 
 class AR_Regressor(RegressorBlock):
-    """Past outputs.
+    """A regressor of past outputs.
 
-    Inputs: y. Output: phi.
+    ===  ===  =========================================
+    y    in   the measured output
+    phi  out  the regressor that predicts this tick's y
+    ===  ===  =========================================
 
     :param clock: a clock, or its period in seconds, defaults to 1
     :type clock: float
@@ -68,9 +75,12 @@ class AR_Regressor(RegressorBlock):
 
 
 class FIR_Regressor(RegressorBlock):
-    """Past inputs. With nk = 0 it has feedthrough.
+    """A regressor of past inputs. With nk = 0 it has feedthrough.
 
-    Inputs: u. Output: phi.
+    ===  ===  =========================================
+    u    in   the input; a vector for several
+    phi  out  the regressor that predicts this tick's y
+    ===  ===  =========================================
 
     :param clock: a clock, or its period in seconds, defaults to 1
     :type clock: float
@@ -99,9 +109,14 @@ class FIR_Regressor(RegressorBlock):
 
 
 class ARMAX_Regressor(RegressorBlock):
-    """Past outputs, inputs and residuals, for extended least squares.
+    """A regressor of past outputs, inputs and residuals, for extended least squares.
 
-    Inputs: u, y, theta_hat (from the estimator). Output: phi.
+    =========  ===  ==========================================================
+    u          in   the input; a vector for several
+    y          in   the measured output
+    theta_hat  in   the estimator's output, from which the residuals are found
+    phi        out  the regressor that predicts this tick's y
+    =========  ===  ==========================================================
 
     :param clock: a clock, or its period in seconds, defaults to 1
     :type clock: float
@@ -136,9 +151,13 @@ class ARMAX_Regressor(RegressorBlock):
 
 
 class ARMA_Regressor(RegressorBlock):
-    """Past outputs and residuals, for extended least squares.
+    """A regressor of past outputs and residuals, for extended least squares.
 
-    Inputs: y, theta_hat (from the estimator). Output: phi.
+    =========  ===  ==========================================================
+    y          in   the measured output
+    theta_hat  in   the estimator's output, from which the residuals are found
+    phi        out  the regressor that predicts this tick's y
+    =========  ===  ==========================================================
 
     :param clock: a clock, or its period in seconds, defaults to 1
     :type clock: float

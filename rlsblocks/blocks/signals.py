@@ -22,7 +22,11 @@ from rlsblocks.systems import signals, sources
 
 
 class PRBS(ClockedBlock):
-    """A maximum-length binary sequence on the port u; see `rlsblocks.prbs`.
+    """A maximum-length binary sequence; see `rlsblocks.prbs`.
+
+    =  ===  ================================
+    u  out  the sequence, held between ticks
+    =  ===  ================================
 
     :param clock: a clock, or its period in seconds, defaults to 1
     :type clock: float
@@ -66,7 +70,11 @@ class PRBS(ClockedBlock):
 
 
 class White_Noise(ClockedBlock):
-    """Seeded normal noise on the port e; see `rlsblocks.white_noise`.
+    """Seeded Gaussian white noise; see `rlsblocks.white_noise`.
+
+    =  ===  =========================
+    e  out  a new sample at each tick
+    =  ===  =========================
 
     :param clock: a clock, or its period in seconds, defaults to 1
     :type clock: float
@@ -95,7 +103,11 @@ class White_Noise(ClockedBlock):
 
 
 class Multisine(SettableBlock, SourceBlock):
-    """A sum of sines in continuous time on the port u; see `rlsblocks.multisine`.
+    """A sum of sines in continuous time; see `rlsblocks.multisine`.
+
+    =  ===  =======
+    u  out  the sum
+    =  ===  =======
 
     Where it drives both a continuous plant and a block that identifies it, it is held on that
     block's clock, since the model is that of a held input.

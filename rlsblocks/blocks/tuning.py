@@ -77,7 +77,7 @@ class Self_Tuner(ClockedBlock):
     r, y       in   the reference and the measured output
     manual     in   on request: while it is not 0, u is the input on the port manual_u
     u          out  from this tick's inputs, and held until the next tick
-    theta_hat  out  the na + nb parameters of the model in force
+    theta_hat  out  the na + nb parameters of the model in use
     status     out  the number of an `rlsblocks.Trust`; 1 is trusted
     =========  ===  ====================================================================
 
@@ -89,7 +89,7 @@ class Self_Tuner(ClockedBlock):
     :type nb: int
     :param nk: the delay in samples, defaults to 1
     :type nk: int
-    :param limits: the least and the greatest u, defaults to [-10, 10]
+    :param limits: the lower and upper limits of u, defaults to [-10, 10]
     :type limits: list
     :param horizon: about how many samples y should take to settle, defaults to 10
     :type horizon: int
@@ -149,7 +149,7 @@ class Self_Tuning_PID(ClockedBlock):
 
     :param clock: a clock, or its period in seconds, defaults to 1
     :type clock: float
-    :param limits: the least and the greatest u, defaults to [0, 100]
+    :param limits: the lower and upper limits of u, defaults to [0, 100]
     :type limits: list
     :param horizon: about how many samples the loop should take to settle, defaults to 20
     :type horizon: int

@@ -16,9 +16,9 @@ def register(commands: Any) -> None:
     def command(name: str, summary: str, action: Any) -> Any:
         return add_command(commands, name, summary, action).add_argument
 
-    add = command("run", "run a saved diagram, evaluating nothing in it", _run)
+    add = command("run", "simulate a saved diagram; no code in the file is run", _run)
     add("model", metavar="MODEL.bd", help="a file, or the name of a bundled model")
-    add("--duration", type=float, metavar="SECONDS", help="default: as saved")
+    add("--duration", type=float, metavar="SECONDS", help="the simulation time; default: as saved")
     add("--out", type=Path, metavar="DIR", help="write each scope as PNG, and its signals as CSV")
     add("--show", action="store_true", help="open a window for each scope")
     add("--explain", action="store_true", help="say whether it runs compiled, and if not, why")

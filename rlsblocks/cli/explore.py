@@ -13,7 +13,12 @@ from rlsblocks.exploring.presets import PRESETS
 def register(commands: Any) -> None:
     summary = "open a window in which two laws run side by side, with sliders"
     add = add_command(commands, "explore", summary, _explore).add_argument
-    add("--preset", choices=PRESETS, default="cure", help="the sight to open on; default: cure")
+    add(
+        "--preset",
+        choices=PRESETS,
+        default="cure",
+        help="the experiment to start with; default: cure",
+    )
     add("--print", type=Path, metavar="FILE", help="draw it into a PNG or PDF, with no screen")
 
 

@@ -16,20 +16,30 @@ def register(commands: Any) -> None:
     add("model", metavar="MODEL.bd", help="a file, or the name of a bundled model")
     several: dict[str, Any] = {"action": "append", "default": []}
     add("--input", **several, metavar="NAME=BLOCK.PORT", help="a signal that comes from outside")
-    add("--output", **several, metavar="NAME=BLOCK.PORT", help="default: what the scopes show")
+    add(
+        "--output",
+        **several,
+        metavar="NAME=BLOCK.PORT",
+        help="a signal to return; default: what the scopes show",
+    )
     add("--tunable", **several, metavar="BLOCK.SETTING", help="a setting to change on the target")
     add("--block", metavar="NAME", help="export only the block or subsystem of this title")
     add("--out", type=Path, default="results", metavar="DIR", help="default: results")
-    add("--name", help="starts every name in the code; default: from the title")
+    add("--name", help="the prefix of every name in the code; default: the title")
     add("--precision", choices=("double", "single"), default="double", help="default: double")
     add("--fmu", action="store_true", help="write a co-simulation FMU in place of the C files")
     add("--check", action="store_true", help="compile the C, and compare it with the simulation")
-    add("--duration", type=float, metavar="SECONDS", help="of the check; default: as saved")
+    add(
+        "--duration",
+        type=float,
+        metavar="SECONDS",
+        help="the simulation time for --check; default: as saved",
+    )
     add(
         "--after",
         type=float,
         metavar="SECONDS",
-        help="with --block: its state after a run this long",
+        help="with --block: export its state after a simulation this long",
     )
 
 

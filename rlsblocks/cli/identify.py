@@ -19,28 +19,48 @@ _METHODS = (
     "ls (exact least squares, the default), switching, two-layer, rls, directional-rls, "
     "resetting-rls, kalman, sliding-window, drem, cl, df-cl, ft-cl, normalized-gradient or gradient"
 )
-_SETTINGS = [
-    "lam", "mu", "P0", "inner", "epsilon", "P_inf", "Q", "noise_variance", "window", "gamma",
-    "alpha", "theta0", "lower", "upper", "bounds", "dead_zone",
-]  # fmt: skip
+_SETTINGS = {
+    "lam": "the forgetting factor",
+    "mu": "the directional forgetting factor",
+    "P0": "the initial covariance",
+    "inner": "two-layer: directional or exponential",
+    "epsilon": "directional-rls: forget only while |phi| exceeds this",
+    "P_inf": "resetting-rls: the covariance without excitation",
+    "Q": "kalman: the variance of the parameters' drift",
+    "noise_variance": "kalman: the variance of the noise",
+    "window": "sliding-window: its length in samples",
+    "gamma": "the adaptation gain; for ft-cl, the exponent",
+    "alpha": "normalized-gradient: added to the denominator",
+    "theta0": "the initial estimate",
+    "lower": "lower bounds on the estimate",
+    "upper": "upper bounds on the estimate",
+    "bounds": "clip or fit",
+    "dead_zone": "skip samples with |phi| below this",
+}
 _READING = ["delimiter", "decimal", "encoding", "sheet", "skip", "missing", "pad"]
 
 
 def register(commands: Any) -> None:
-    summary = "fit a model to a log: text, .xlsx, .mat, .npy, .npz, .ulg or .tdms"
+    summary = "fit a model to a log: text, JSON lines, .xlsx, .mat, .npy, .npz, .ulg or .tdms"
     parser = add_command(commands, "identify", summary, _identify)
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="several are experiments on one plant")
+    add("files", nargs="+", metavar="FILE", help="a log; several are experiments on one plant")
     add(
         "--input",
         action="append",
         required=True,
         metavar="COL",
-        help="a name, or a number from 1; may repeat",
+        help="a column, by name or by number from 1; may repeat",
     )
-    add("--output", action="append", required=True, metavar="COL", help="likewise; a model each")
+    add(
+        "--output",
+        action="append",
+        required=True,
+        metavar="COL",
+        help="a column; may repeat, and each gets a model",
+    )
     add("--model", choices=["arx", "oe", "armax", "bj", "process"],
-        help="default: chosen, or arx with --orders")  # fmt: skip
+        help="the model structure; default: chosen, or arx with --orders")  # fmt: skip
     add("--orders", nargs=3, type=_numbers, metavar=("NA", "NB", "NK"),
         help="NB and NK may list one for each input, as 2,3; default: chosen")  # fmt: skip
     add(
@@ -61,7 +81,7 @@ def register(commands: Any) -> None:
         help="put the signals on one even grid; its period is T, --dt or the output's")  # fmt: skip
     add("--method", default="ls", metavar="NAME", help=_METHODS)
     add("--validate", type=float, default=0.0, metavar="FRACTION",
-        help="the share at the end to hold back and score on; default: 0")  # fmt: skip
+        help="the last share of the log, kept as validation data; default: 0")  # fmt: skip
     add("--means", choices=["remove", "keep", "fit"],
         help="fit adds a constant term; default: fit, or remove for arx with --orders")  # fmt: skip
     add("--out", type=Path, metavar="DIR", help="write a figure, the model and the simulation")
@@ -81,7 +101,13 @@ def register(commands: Any) -> None:
     ).add_argument
     for name in _SETTINGS:
         flags = dict.fromkeys(f"--{text.replace('_', '-')}" for text in (name, name.lower()))
-        add(*flags, dest=name, type=str if name in ("inner", "bounds") else _numbers, metavar="X")
+        add(
+            *flags,
+            dest=name,
+            type=str if name in ("inner", "bounds") else _numbers,
+            metavar="X",
+            help=_SETTINGS[name],
+        )
 
 
 def _identify(arguments: argparse.Namespace) -> None:

@@ -29,7 +29,7 @@ class Audit(Part):
 
     doubt: int
     suspect: bool  # whether the estimator itself finds the orders too low
-    calmest: float  # the least usual squared error that a model in force has had
+    calmest: float  # the least usual squared error that a model in use has had
     share: float  # of y's variance, in the errors of late
     last: float
     power: float
@@ -37,7 +37,7 @@ class Audit(Part):
     correlations: Array  # at lags where sensor noise leaves none
 
     def take(self, error: float, noise: float, variance: float) -> bool:
-        """`noise` is the usual squared error of the model in force, or infinite without one."""
+        """`noise` is the usual squared error of the model in use, or infinite without one."""
         self.calmest = min(self.calmest, noise)
         self.share += (min(error * error / variance, 2.0 * _LARGE) - self.share) / _LATELY
         grown = self.share > max(_CONSIDERABLE, _GROWN * self.calmest / variance)

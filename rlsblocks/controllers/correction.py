@@ -1,7 +1,7 @@
 """A first guess at the new plant, from the few samples since the old model failed.
 
-Each *account* is a Gaussian prior on what happened: a bad reading, a load, or a change of the plant
-of some size. The one that has predicted those samples best supplies the guess.
+Each hypothesis is a Gaussian prior on what happened: a bad reading, a load, or a change of the
+plant of some size. The one that has predicted those samples best supplies the guess.
 """
 
 from __future__ import annotations
@@ -20,9 +20,9 @@ from rlsblocks.engine.polynomials import total
 from rlsblocks.engine.vectors import FAINTEST, add, assign, clear, dot, fill, scale
 
 BAD_READING, LOAD = 0, 1
-# Each account's size of change in the plant; whether it keeps the static gain, as a new mass does;
-# and in nats the prior against it.
-_ACCOUNTS = ((0.0, 0, 0.0), (0.0, 0, 1.0), (1.0, 0, 5.0), (0.15, 1, 3.0), (1.0, 1, 3.0))
+# Each hypothesis's size of change in the plant; whether it keeps the static gain, as a new mass
+# does; and in nats the prior against it.
+_HYPOTHESES = ((0.0, 0, 0.0), (0.0, 0, 1.0), (1.0, 0, 5.0), (0.15, 1, 3.0), (1.0, 1, 3.0))
 # In a change of size 1, each aᵢ moves by about this share of their size,
 _OF_A = 0.5
 # B by this share of itself, and each bᵢ by this share of their size besides.
@@ -30,10 +30,10 @@ _OF_GAIN, _OF_B = 1.5, 0.15
 # A static gain that is kept moves by this share.
 _OF_STATIC = 0.1
 # A reading or a load is off by about this many times the first error.
-_UPSET = 2.0
+_DISTURBANCE_SIZE = 2.0
 # Models are judged on some 500 samples.
 _KEEP = 0.998
-# The variance of what an account rules out, beside that of what it allows.
+# The variance of what a hypothesis rules out, beside that of what it allows.
 _RULED_OUT = 1e-8
 
 
@@ -50,24 +50,28 @@ class Correction(Part):
     sizes: Array
     keeps_gain: Array
     odds: Array
-    regrets: Array
+    costs: Array
     old: Array
     centre: Array  # the operating point, round which A and B change
-    accounts: Array
+    hypotheses: Array
     fit: Array  # of the rows since then, with no prior, to judge any model by
     change: Array
     row: Array
     spare: Array
 
     def begin(self, theta: Array, centre: Array, noise: float, error: float) -> None:
-        n, na, upset = self.centre.size, self.na, _UPSET * _UPSET * error * error
+        n, na, disturbance = (
+            self.centre.size,
+            self.na,
+            _DISTURBANCE_SIZE * _DISTURBANCE_SIZE * error * error,
+        )
         assign(self.old, theta)
         assign(self.centre, centre)
-        assign(self.regrets, self.odds)
+        assign(self.costs, self.odds)
         self.rows, self.noise, self.at_input, self.at_output = 0, noise, 0.0, 0.0
         clear(self.fit)
         for k in range(self.sizes.size):
-            prior, size = self.accounts[k], max(self.sizes[k], _RULED_OUT)
+            prior, size = self.hypotheses[k], max(self.sizes[k], _RULED_OUT)
             clear(prior)
             fill(self.row, 0.0)
             for i in range(n):
@@ -77,7 +81,7 @@ class Correction(Part):
                 self.row[i] = 0.0 if i < na else size * _OF_GAIN * theta[i]
             for i in range(3):
                 allowed = k == (LOAD if i < 2 else BAD_READING)
-                prior[n + i, n + i] = 1.0 / (upset if allowed else _RULED_OUT * noise)
+                prior[n + i, n + i] = 1.0 / (disturbance if allowed else _RULED_OUT * noise)
             release(prior, self.row[: n + 3], 1.0, self.spare)
             if self.keeps_gain[k] > 0.0:
                 self.hold_static_gain(prior)
@@ -104,10 +108,10 @@ class Correction(Part):
                 row[i] = phi[i] - self.centre[i]
             row[n], row[n + 1], row[n + 2] = self.at_input, self.at_output, mark
             row[n + 3] = y - dot(phi, old)
-            weight = max(absorb(self.accounts[k], row, 1.0 / self.noise, NEW_DIRECTION), FAINTEST)
-            self.regrets[k] += 0.5 * (weight * row[n + 3] * row[n + 3] - math.log(weight))
-            if self.regrets[k] < least:
-                self.leader, least = k, self.regrets[k]
+            weight = max(absorb(self.hypotheses[k], row, 1.0 / self.noise, NEW_DIRECTION), FAINTEST)
+            self.costs[k] += 0.5 * (weight * row[n + 3] * row[n + 3] - math.log(weight))
+            if self.costs[k] < least:
+                self.leader, least = k, self.costs[k]
         self.remember(phi, y)
 
     def remember(self, phi: Array, y: float) -> None:
@@ -120,7 +124,7 @@ class Correction(Part):
 
     def guess(self, theta: Array) -> None:
         n, change = self.centre.size, self.change[0]
-        solve(self.accounts[self.leader], self.change)
+        solve(self.hypotheses[self.leader], self.change)
         if self.sizes[self.leader] == 0.0:
             scale(change[:n], 0.0)
         assign(theta, self.old)
@@ -138,7 +142,7 @@ class Correction(Part):
 
 
 def correction(na: int, n: int) -> Correction:
-    kinds = len(_ACCOUNTS)
+    kinds = len(_HYPOTHESES)
     shapes: tuple[Any, ...] = (
         kinds,
         n + 1,
@@ -149,5 +153,5 @@ def correction(na: int, n: int) -> Correction:
         n + 4,
         n + 4,
     )
-    arrays = *np.transpose(_ACCOUNTS), *map(np.zeros, shapes)
+    arrays = *np.transpose(_HYPOTHESES), *map(np.zeros, shapes)
     return Correction(na, 0, 0, 0.0, 0.0, 0.0, *arrays)

@@ -216,7 +216,7 @@ class GPC(Controller):
     moves : int
         How many changes of u to plan, up to 50.
     limits : (float, float), optional
-        The least and the greatest u.
+        The lower and upper limits of u.
     rate_limits : (float, float) or float, optional
         The least and the greatest change of u in one tick.
     weight : float, optional

@@ -47,7 +47,7 @@ class Monitor(Part):
 
     def watch(self, r: float, r_move: float, sensor: Sensor, valve: Actuator, gain: float) -> None:
         """`gain` is about how far y moves in a horizon for a unit of u."""
-        span, error, pace = valve.high - valve.low, r - sensor.y, 1.0 / self.horizon
+        span, error, rate = valve.high - valve.low, r - sensor.y, 1.0 / self.horizon
         self.band = max(_BAND_DEVIATIONS * sensor.noise(), _BAND_SHARE * span * gain)
         outside = abs(error) > max(self.band, _TEST_SWINGS * self.swing)
         if abs(r_move) > self.band:  # a new set-point gets its time, and its error is no reversal
@@ -57,16 +57,16 @@ class Monitor(Part):
             self.closest = max(self.closest, abs(error)) if self.off > 0.0 else abs(error)
         elif abs(error) < (_CREEP if self.pinned > 1.0 else _PROGRESS) * self.closest:
             self.closest, self.off = abs(error), _RISE_HORIZONS
-        self.off = clip(self.off + (pace if outside else -pace), 0.0, _OFF_HORIZONS + 1.0)
+        self.off = clip(self.off + (rate if outside else -rate), 0.0, _OFF_HORIZONS + 1.0)
         self.count_reversals(error, outside)
         near = min(valve.u - valve.low, valve.high - valve.u) <= _NEAR_LIMIT * span
         near |= abs(valve.u - valve.applied) > _NEAR_LIMIT * span  # an override is a limit too
-        self.pinned = clip(self.pinned + (pace if near else -pace), 0.0, 2.0)
+        self.pinned = clip(self.pinned + (rate if near else -rate), 0.0, 2.0)
         patience = max(_FROZEN_HORIZONS * self.horizon, _SHORTEST_FREEZE)
         if sensor.still == 0:
             self.u_when_moved, self.frozen = valve.applied, False
             if self.off == 0.0 and self.swing == 0.0:
-                self.safe += pace * (valve.applied - self.safe)
+                self.safe += rate * (valve.applied - self.safe)
         elif abs(error) > self.band and sensor.still > patience:
             expected = gain * abs(valve.applied - self.u_when_moved)
             self.frozen |= sensor.flickers() or expected > _FROZEN_BANDS * self.band
@@ -96,7 +96,7 @@ class Monitor(Part):
     def blind(self, sensor: Sensor) -> bool:
         return self.frozen or sensor.missing > self.horizon
 
-    def verdict(self) -> int:
+    def status(self) -> int:
         """The status of a loop whose model is trusted."""
         if self.stays_off() and self.pinned > 1.0 and not self.oscillates():
             return Trust.OUT_OF_REACH

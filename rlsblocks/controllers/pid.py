@@ -93,7 +93,7 @@ class AdaptivePID(Controller):
     rise_time : float, optional
         The time in which y should make about 60 % of a step; by default ten periods.
     limits : (float, float), optional
-        The least and the greatest u.
+        The lower and upper limits of u.
     damping : float in [0, 2]
         0 gives a double pole, and 1 a damping of 0.7.
     detuning : float

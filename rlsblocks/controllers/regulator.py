@@ -68,7 +68,7 @@ class PolePlacement(Controller):
     poles : array_like, optional
         The closed-loop poles in the z-plane; complex ones in pairs. Poles not given lie at 0.
     limits : (float, float), optional
-        The least and the greatest u.
+        The lower and upper limits of u.
     observer_poles : array_like, optional
         Further poles. They shape the response to loads and noise, but not that to r.
     integral : bool

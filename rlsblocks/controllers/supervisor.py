@@ -34,7 +34,7 @@ _CHANCES = 15.0
 _SURPRISE = 25.0
 # Errors below this share of y's variance are too small to matter to a controller.
 _NEGLIGIBLE = Threshold(1e-10, single=1e-8)
-# θ̂ is taken if its errors are at most this many times those of the model in force. An unbiased
+# θ̂ is taken if its errors are at most this many times those of the model in use. An unbiased
 # estimate has somewhat larger ones than a fit of the sensor noise.
 _AS_GOOD = 3.0
 # At rest any θ̂ with the right level does that, so it must not be this much worse on older samples.
@@ -59,10 +59,10 @@ class Supervision(Part):
     level: float  # y's mean
     spread: float  # and its variance
     widest: float  # the most that this has been
-    noise: float  # the usual squared error of the model in force
+    noise: float  # the usual squared error of the model in use
     own_loss: float  # and that of late
     offered_loss: float  # and θ̂'s
-    theta: Array  # the model in force
+    theta: Array  # the model in use
     phi: Array
     offered: Array
     centre: Array
@@ -181,7 +181,7 @@ def supervision(na: int, nb: int) -> Supervision:
 class Supervisor(Runner):
     """Stands between any estimator and any controller, and gives a θ that is safe to design from.
 
-    It gives zeros until θ̂ has predicted fresh samples well. When the model in force fails, it
+    It gives zeros until θ̂ has predicted fresh samples well. When the model in use fails, it
     corrects that model from the latest samples, long before an estimator could be sure. One bad
     reading changes nothing.
 
@@ -223,10 +223,10 @@ class Supervisor(Runner):
 
     @property
     def theta(self) -> Array:
-        """The model in force."""
+        """The model in use."""
         return self._machine.part.theta[: self._sizes[0]].copy()
 
     @property
     def status(self) -> Trust:
-        """What it thinks of that model."""
+        """Whether the model in use can be trusted."""
         return Trust(self._machine.part.status)

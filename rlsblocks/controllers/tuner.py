@@ -172,7 +172,7 @@ class Tuning(Part):
             return Trust.MANUAL
         if self.monitor.blind(self.sensor):
             return Trust.SENSOR_FAULT
-        verdict = self.monitor.verdict()
+        verdict = self.monitor.status()
         if self.probing and self.supervisor.status != Trust.FAILING:
             if self.planner.designed:  # it is testing again, because the loop had stalled
                 return Trust.FAILING if verdict == Trust.TRUSTED else verdict
@@ -206,15 +206,15 @@ class Tuning(Part):
 class SelfTuner(Tuner):
     """An adaptive controller that needs only the plant's orders, the limits on u and a horizon.
 
-    It probes the plant gently in open loop until it knows it. Then `OutputError` estimates,
-    a `Supervisor` guards the estimate, and `GPC` controls.
+    It first identifies the plant in open loop, with a small test signal. Then `OutputError`
+    estimates, a `Supervisor` checks the estimate, and `GPC` controls.
 
     Parameters
     ----------
     na, nb, nk : int
         The plant's orders, and its delay of at least 1. One order too many does no harm.
     limits : (float, float)
-        The least and the greatest u. They also tell it the scale of u.
+        The lower and upper limits of u. They also tell it the scale of u.
     horizon : int
         About how many samples y should take to settle.
     u0 : float, optional
@@ -265,5 +265,5 @@ class SelfTuner(Tuner):
 
     @property
     def theta(self) -> Array:
-        """The na + nb parameters of the model in force."""
+        """The na + nb parameters of the model in use."""
         return self._machine.part.supervisor.theta[:-1].copy()

@@ -40,7 +40,7 @@ class Estimator(Recording):
     n : int
         The number of parameters, from 1 to 512.
     theta0 : array_like, optional
-        The first estimate. By default zero, or the nearest point within the bounds.
+        The initial estimate. By default zero, or the nearest point within the bounds.
     lower, upper : array_like, optional
         Bounds on θ̂: one number, or one for each parameter. The law runs unbounded, so bounds
         that hold the true θ never slow convergence.

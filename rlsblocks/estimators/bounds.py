@@ -46,7 +46,7 @@ class Refit(Clip):
 def first_and_bounds(
     shape: tuple[int, ...], theta0: Any, lower: Any, upper: Any, bounds: str
 ) -> tuple[Array, Clip]:
-    """The first estimate, with one row an output, and its bounds."""
+    """The initial estimate, with one row an output, and its bounds."""
     low, high = _each("lower", lower, -np.inf, shape), _each("upper", upper, np.inf, shape)
     if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
         raise ValueError("lower must not exceed upper; use -inf or inf for no bound, not NaN")

@@ -17,7 +17,7 @@ class Status(enum.IntEnum):
     DIVERGED = 3
     """The covariance has wound up, or the estimate has overflowed."""
     HELD = 4
-    """The sample was implausible, and is held back."""
+    """The sample was implausible, and was set aside as an outlier."""
     SWITCHED = 5
     """The plant has switched, and a new model has just been adopted."""
     POOR_MODEL = 6

@@ -38,7 +38,7 @@ class Panels:
         self.error.set_title("Error ‖θ̂ − θ‖")
         self._information = _pair(self.excitation, marker="")
         self._data = self.excitation.plot([], [], color="0.45", linestyle="-.")[0]
-        self.excitation.set_title("Least excitation")
+        self.excitation.set_title("Excitation, λmin")
         self._lay_out_the_moment()
         for axes in (self.error, self.excitation, self.response):
             logarithmic(axes)

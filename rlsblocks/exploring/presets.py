@@ -1,4 +1,4 @@
-"""What the window's controls stand at, and the classic sights to open on."""
+"""The settings of the window's controls, and the presets that show classic effects."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ PRESETS = {
         ("RLS", "output error"),
         "binary",
         noise=1.0,
-        sentence="Sensor noise gets into the regressor, so RLS settles calmly on the wrong poles "
+        sentence="Sensor noise gets into the regressor, so RLS converges to the wrong poles "
         "and misses the resonance. Output error does not.",
     ),
     "switch": Setup(

@@ -65,12 +65,12 @@ class Explorer:
         for event in ("button_press_event", "motion_notify_event"):
             # matplotlib holds a method only weakly, and this keeps the controls alive.
             figure.canvas.mpl_connect(event, lambda mouse: self._drag(mouse))
-        self.choices["sight"].set_active(list(PRESETS).index(preset))
+        self.choices["preset"].set_active(list(PRESETS).index(preset))
 
     def _add_choices(self) -> None:
         top = 0.995
         for name, labels in {
-            "sight": PRESETS,
+            "preset": PRESETS,
             "input": SIGNALS,
             "law A": LAWS,
             "law B": LAWS,
@@ -84,7 +84,8 @@ class Explorer:
             self.choices[name] = RadioButtons(
                 axes, list(labels), useblit=False, activecolor="black"
             )
-        self._listen(self.choices["sight"], self._open)
+        self._listen(self.choices["preset"], self._open)
+        self.choices["sight"] = self.choices["preset"]  # a released name
         self._listen(self.choices["input"], self._run)
         for side in "AB":
             self._listen(self.choices[f"law {side}"], functools.partial(self._change_law, side))
@@ -123,7 +124,7 @@ class Explorer:
             self._quiet = False
 
     def _open(self) -> None:
-        setup = PRESETS[self.choices["sight"].value_selected]
+        setup = PRESETS[self.choices["preset"].value_selected]
         self.choices["input"].set_active(list(SIGNALS).index(setup.signal))
         for side, law, settings in zip("AB", setup.laws, setup.settings):
             self.choices[f"law {side}"].set_active(list(LAWS).index(law))
@@ -179,7 +180,7 @@ def explore(preset: str = "cure") -> Explorer:
     Parameters
     ----------
     preset : {"windup", "cure", "stall", "bias", "switch"}
-        The sight to open on.
+        The experiment to start with.
     """
     check.one_of("preset", preset, PRESETS)
     for name in LAWS:  # so that no move waits for the compiler

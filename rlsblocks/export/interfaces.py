@@ -154,7 +154,7 @@ _MANUAL = "The same. Unless manual is NAN, it is the input, and control resumes 
 
 def _tuner(runner: SelfTuner) -> Interface:
     entries = _updates(["manual"], _MANUAL)
-    entries.append(_reader("theta", "The model in force: $_N numbers.", "supervisor.theta"))
+    entries.append(_reader("theta", "The model in use: $_N numbers.", "supervisor.theta"))
     sizes = {"N": runner.na + runner.nb}
     return Interface("update", _numbers("r", "y", "manual"), entries, sizes, list(Trust))
 

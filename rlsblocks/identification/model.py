@@ -33,7 +33,7 @@ class Model(Fitted):
         *,
         resample: bool = False,
     ) -> float | None:
-        """Return the fit in percent on another log. Only the plant's first state is fitted to it.
+        """Return the fit in percent on another log. Only the initial state is fitted to it.
 
         Parameters
         ----------

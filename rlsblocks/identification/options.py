@@ -34,7 +34,12 @@ class Options:
 
     def __post_init__(self) -> None:
         check.whole("the number of inputs", self.inputs, 1, MAX_PARAMETERS)
-        check.real("validate", self.validate, "[0, 1)", "it is the share of the log to hold back")
+        check.real(
+            "validate",
+            self.validate,
+            "[0, 1)",
+            "it is the share of the log to keep as validation data",
+        )
         if self.clocking.dt is not None:
             check.period("dt", self.clocking.dt)
         if self.clocking.time_unit is not None:

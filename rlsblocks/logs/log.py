@@ -55,8 +55,6 @@ class Log:
 
     Attributes
     ----------
-    names : list of str
-        The columns' names; "column 1" and so on where the file has none.
     notes : list of str
         Whatever the reader skipped or had to assume.
     from_file : bool
@@ -71,6 +69,7 @@ class Log:
 
     @property
     def names(self) -> list[str]:
+        """The columns' names; "column 1" and so on where the file has none."""
         return [column.name for column in self._columns]
 
     def __getitem__(self, key: str | int) -> Array:

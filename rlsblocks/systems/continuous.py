@@ -20,7 +20,7 @@ from rlsblocks.systems.structure import Structure
 _ROUNDING = 1e-13
 
 
-class Twin(NamedTuple):
+class Equivalent(NamedTuple):
     """num(s)/den(s)·exp(−delay·s). Both polynomials are as long, and den starts with 1."""
 
     num: Array
@@ -55,14 +55,14 @@ def to_continuous(theta: ArrayLike, structure: Structure, dt: float) -> control.
     dt : float
         The sampling period in seconds.
     """
-    found = twins(theta, structure, dt)
+    found = equivalents(theta, structure, dt)
     names = {"outputs": "y"} | ({"inputs": "u"} if len(found) == 1 else {})
     system = control.tf([[one.num for one in found]], [[one.den for one in found]], **names)
     system.delay = found[0].delay if len(found) == 1 else [one.delay for one in found]
     return system
 
 
-def twins(theta: ArrayLike, structure: Structure, dt: float) -> list[Twin]:
+def equivalents(theta: ArrayLike, structure: Structure, dt: float) -> list[Equivalent]:
     """One for each input."""
     A, B, _ = structure.polynomials(theta)
     A, period = np.trim_zeros(A, "b"), check.period("dt", dt)
@@ -74,10 +74,10 @@ def twins(theta: ArrayLike, structure: Structure, dt: float) -> list[Twin]:
                 f"no continuous plant has this θ: its pole at z = {pole.real:.3g} is not positive. "
                 "The orders may be too high, the period too long, or θ biased by noise"
             )
-    return [_twin(A, terms, period) for terms in B]
+    return [_equivalent(A, terms, period) for terms in B]
 
 
-def _twin(A: Array, B: Array, dt: float) -> Twin:
+def _equivalent(A: Array, B: Array, dt: float) -> Equivalent:
     order, used = A.size - 1, np.flatnonzero(B)
     if not used.size:
         used, B = np.array([min(order, 1)]), np.zeros(2)
@@ -90,7 +90,7 @@ def _twin(A: Array, B: Array, dt: float) -> Twin:
     delay = float(used[0] - (not direct))
     B = np.pad(B[int(delay) : used[-1] + 1], (0, order))[: order + 1]
     if order == 0:
-        return Twin(B, A, delay * dt)
+        return Equivalent(B, A, delay * dt)
 
     # The hold is exp([[F, G], [0, 0]]), with time in periods. Its logarithm takes integrators too.
     held = np.eye(order + 1, k=-1)
@@ -113,4 +113,4 @@ def _twin(A: Array, B: Array, dt: float) -> Twin:
     while power > 0 and abs(remainder.sum()) < _ROUNDING * abs(remainder).sum():
         den[power], remainder, power = 0.0, np.cumsum(remainder)[:-1], power - 1
     unit = dt ** -np.arange(order + 1.0)
-    return Twin(size * num[0] * unit, den.real * unit, delay * dt)
+    return Equivalent(size * num[0] * unit, den.real * unit, delay * dt)

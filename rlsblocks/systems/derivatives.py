@@ -54,7 +54,7 @@ class DerivativeFilter(Filter):
     cutoff : float
         ω in rad/s. A few times the plant's bandwidth suits.
     dt : float
-        The sample time in seconds.
+        The sampling period in seconds.
     held : bool
         True for a signal that is held between samples, such as a controller's output; the result
         is then exact. False for a smooth one, which is taken as linear between samples.

@@ -102,7 +102,7 @@ class Laguerre(Filter):
         theta : array_like, shape (n,)
             The estimate.
         dt : float
-            The sample time in seconds.
+            The sampling period in seconds.
         """
         import control
 

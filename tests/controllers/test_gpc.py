@@ -3,7 +3,7 @@ import pytest
 import scipy.linalg
 import scipy.optimize
 import scipy.signal
-from loops import PAPER, Told, close, square
+from loops import PAPER, WithTruePlant, close, square
 from numpy.testing import assert_allclose
 from oracles import PRINTED, random_plant
 
@@ -66,7 +66,7 @@ def test_the_limits_are_met_as_bounded_least_squares_meets_them(nk, limits, rate
 def test_rejects_a_load_and_bears_a_common_factor():
     a, b = PAPER[0]
     shared = -np.convolve(np.r_[1, -a], [1, -0.5])[1:], np.convolve(b, [1, -0.5])
-    y = close(Told(3, 3, 1, (-10, 10), 10), [shared], square(150), load=0.5)[0]
+    y = close(WithTruePlant(3, 3, 1, (-10, 10), 10), [shared], square(150), load=0.5)[0]
     assert_allclose(y[[49, 99, 149]], [1, -1, 1], atol=1e-6)
 
 

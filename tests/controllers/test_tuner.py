@@ -8,7 +8,7 @@ from loops import (
     LANDAU,
     PAPER,
     ROHRS,
-    Told,
+    WithTruePlant,
     case,
     close,
     on_the_heater,
@@ -34,7 +34,7 @@ def test_the_benchmark_plants(name, shift):
 def test_the_heater(dt):
     own, told = (
         np.array([on_the_heater(dt, seed, make) for seed in range(5)])
-        for make in (rb.SelfTuner, Told)
+        for make in (rb.SelfTuner, WithTruePlant)
     )
     assert own[:, 0].max() <= 52
     assert own[:, 1].max() <= 1.2 * told[:, 1].mean()

@@ -18,7 +18,7 @@ from oracles import (
     rms,
     schedule,
     sine,
-    told,
+    with_known_switches,
 )
 
 import rlsblocks as rb
@@ -52,7 +52,9 @@ def test_is_nearly_as_good_as_being_told_the_switches(order, seed):
     thetas, keep = schedule(plants, switches, 2000), scored(2000, switches, 20)
     Phi, Y = arx(thetas, binary(2000, seed), noise(2000, 0.05, seed))
     ours = rb.SwitchingRLS(Phi.shape[1]).run(Phi, Y).theta
-    assert rms((ours - thetas)[keep]) <= 1.5 * rms((told(Phi, Y, switches) - thetas)[keep])
+    assert rms((ours - thetas)[keep]) <= 1.5 * rms(
+        (with_known_switches(Phi, Y, switches) - thetas)[keep]
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))

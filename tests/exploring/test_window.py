@@ -47,7 +47,7 @@ def click(window, axes, share):
 
 
 @pytest.mark.parametrize(
-    ("sight", "at", "first", "second"),
+    ("preset", "at", "first", "second"),
     [
         ("windup", -1, (1, np.inf), (0, 1e-3)),
         ("cure", -1, (0.01, 0.03), (0, 1e-12)),
@@ -56,8 +56,8 @@ def click(window, axes, share):
         ("switch", 700, (0.3, 2), (0, 0.02)),
     ],
 )
-def test_each_sight_shows_what_its_sentence_says(window, sight, at, first, second):
-    pick(window, "sight", sight)
+def test_each_preset_shows_what_its_sentence_says(window, preset, at, first, second):
+    pick(window, "preset", preset)
     for error, (low, high) in zip(errors(window), (first, second)):
         assert low <= error[at] <= high
     assert len(window.draws) == 1

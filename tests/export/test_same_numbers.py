@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from compilers import STRICT, Loaded, call, missing
 from laws import LAWS
-from loops import LANDAU, PAPER, Fixed, Told, close, on_the_heater, square
+from loops import LANDAU, PAPER, Fixed, WithTruePlant, close, on_the_heater, square
 from numpy.testing import assert_allclose
 from oracles import PRINTED, arx, binary, case_ii_thetas, noise, response, sine
 
@@ -178,8 +178,10 @@ def test_the_loops_in_single_precision(tmp_path):
         assert abs(y[60:]).max() <= 3.6
         assert abs(y - r)[60:].mean() <= 0.13
     fixed = Fixed(Loaded(rb.GPC(limits=10), tmp_path, "single"), A)
-    assert_allclose(close(fixed, PAPER, r)[0], close(Told(2, 2, 1, 10, 10), PAPER, r)[0], atol=1e-4)
+    assert_allclose(
+        close(fixed, PAPER, r)[0], close(WithTruePlant(2, 2, 1, 10, 10), PAPER, r)[0], atol=1e-4
+    )
     on_a_heater = Loaded(rb.SelfTuner(limits=(0, 100)), tmp_path, "single")
     peak, mean = on_the_heater(2, make=lambda *_: on_a_heater)
     assert peak <= 52
-    assert mean <= 1.2 * on_the_heater(2, make=Told)[1]
+    assert mean <= 1.2 * on_the_heater(2, make=WithTruePlant)[1]

@@ -12,7 +12,7 @@ from rlsblocks.blocks._host import ours
 from rlsblocks.cli import main
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/index.md"})]
 # These have tests of their own, and are slow or need a screen.
 ELSEWHERE = ("paper", "compare", "edit", "explore")
 

@@ -12,7 +12,7 @@ PRINTS = {
     "case_ii.py": "TWOLAYER_RLS ends 0.435",
     "log_playback.py": "RLS:       [ 1.40035 -0.48024  0.03002  0.02001]",
     "sweep.py": "μ = 0.02: median error 0.0042 before the switch",
-    "self_tuning.py": "SWITCHING_RLS, noise 0.0: Σ|y − y told| is",
+    "self_tuning.py": "SWITCHING_RLS, noise 0.0: Σ|y − y ideal| is",
     "tclab_heater.py": "trusted",
     "lesson4_sensor_noise.py": "output error: mass 5.0, spring 1.0, damper 1.0",
     "lesson5_step_test_to_hardware.py": "heater_update",

@@ -1,6 +1,7 @@
 """The loop against bdsim's own runner, and against python-control."""
 
 import _thread
+import signal
 import threading
 import tracemalloc
 
@@ -201,7 +202,9 @@ def test_ctrl_c_stops_a_compiled_run(compiled):
     bd, clock = diagram()
     identifier(bd, clock, bd.PRBS(clock), bd.MULTISINE([1]), orders=(20, 20, 1))
     rb.record(bd, 1)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         rb.record(bd, 1e8)  # it would take an hour
+    signal.signal(signal.SIGINT, before)
     assert rb.record(bd, 3).t.tolist() == [0, 1, 2, 3]

@@ -226,4 +226,4 @@ class PidTuning(Part):
         if self.probing:
             self.monitor.off = 0.0
             return Trust.CHANGING if self.retesting else Trust.LEARNING
-        return self.monitor.verdict() if self.pid.tuned() else Trust.FAILING
+        return self.monitor.status() if self.pid.tuned() else Trust.FAILING

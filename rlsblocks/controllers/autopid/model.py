@@ -79,7 +79,7 @@ class Model(Part):
         self.row[0], self.y_prior, self.u_prior = 1.0, 0.0, 0.0
 
     def contradicted(self) -> bool:
-        """Whether the model in force explains the experiment much worse than its own fit does."""
+        """Whether the model in use explains the experiment much worse than its own fit does."""
         loss = squares(self.recent)
         for i in range(FIRST_A, SIZE):
             miss = along_pivot(self.recent, i, self.theta[0]) - self.recent[i, SIZE]

@@ -47,14 +47,14 @@ class SelfTuningPID(Tuner):
     Parameters
     ----------
     limits : (float, float)
-        The least and the greatest u.
+        The lower and upper limits of u.
     horizon : int
         About how many samples the loop should take to settle, from 2 to 10,000. A factor of two
         either way does little harm.
     u0 : float, optional
         The input that the plant has at the start; by default the nearest to zero.
     dt : float
-        The sample time in seconds. It sets only the units of the gains and of `rate_limit`.
+        The sampling period in seconds. It sets only the units of the gains and of `rate_limit`.
     rate_limit : float, optional
         The fastest change of u, in its units a second.
     gains : (kp, ki, kd, filter), optional

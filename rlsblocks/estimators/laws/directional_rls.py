@@ -64,7 +64,7 @@ class DirectionalRLS(Estimator):
     mu : float in [0, 1)
         The share forgotten along φ.
     P0 : float, diagonal or matrix
-        The first covariance; inf for an exact start.
+        The initial covariance; inf for an exact start.
     epsilon : float
         Nothing is forgotten while ‖φ‖ is at most this. It keeps R bounded below.
     **options

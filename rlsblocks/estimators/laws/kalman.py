@@ -59,7 +59,7 @@ class Kalman(Estimator):
     Q : float, diagonal or matrix
         The covariance of w. Zero holds a parameter constant.
     P0 : float, diagonal or matrix
-        The first covariance; inf for an exact start.
+        The initial covariance; inf for an exact start.
     noise_variance : float
         σ², the variance of v.
     **options

@@ -68,7 +68,7 @@ class ResettingRLS(Estimator):
     lam : float in (0, 1]
         The share kept at each sample.
     P0 : float, diagonal or matrix
-        The first covariance; inf for none.
+        The initial covariance; inf for none.
     P_inf : float, diagonal or matrix
         The covariance R∞⁻¹ that P returns to.
     **options

@@ -95,7 +95,7 @@ class RLS(Estimator):
     lam : float in (0, 1]
         The share kept at each sample. The memory is about 1/(1 − λ) samples.
     P0 : float, diagonal or matrix
-        The first covariance; inf for an exact start.
+        The initial covariance; inf for an exact start.
     **options
         `theta0`, `lower`, `upper`, `bounds`, `dead_zone` and `outputs`; see `Estimator`.
     """

@@ -139,7 +139,7 @@ class TwoLayerRLS(Estimator):
         With directional inner forgetting, the share *forgotten* along φ, in [0, 1).
         With exponential inner forgetting, the share of Ω and M *kept*, in (0, 1].
     P0 : float, diagonal or matrix
-        The first covariance; inf for none.
+        The initial covariance; inf for none.
     inner : {"directional", "exponential"}
         How the inner layer forgets. For no forgetting, use "directional" with mu=0.
     **options

@@ -40,7 +40,7 @@ class Experiment:
 
     @property
     def scored(self) -> slice:
-        """The rows held back, or all if none are."""
+        """The validation rows, or all if there are none."""
         return slice(self.fitted if self.fitted < self.total else 0, self.total)
 
     def split_at(self, row: int) -> Experiment:
@@ -63,7 +63,7 @@ class Experiment:
         return [0, *after[long & (after > _SHORTEST_RUN // 2)].tolist()]
 
     def measured(self, rows: slice) -> Array:
-        """y to score a free run on, which cannot be judged where an input is unknown."""
+        """y to score a simulation on, which cannot be judged where an input is unknown."""
         return self.y[rows] + 0.0 * self.u[rows].sum(axis=1) if self.gaps else self.y[rows]
 
     def rows(self, structure: Structure, start: int, stop: int) -> tuple[Array, Array]:

@@ -26,7 +26,7 @@ def by_prediction(record: Record, which: int) -> int:
 
 
 def by_response(record: Record, which: int) -> tuple[float, int]:
-    """The time constant and the dead time, in samples, of the lag whose free run fits best."""
+    """The time constant and the dead time, in samples, of the lag whose simulation fits best."""
     found = []
     for T in np.geomspace(0.5, 2 * record.size, 12):
         (lag,) = record.responses(A := np.array([1, -np.exp(-1 / T)]), which, [(np.ones(1), 1)])

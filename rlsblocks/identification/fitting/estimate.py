@@ -17,14 +17,14 @@ from rlsblocks.identification.fitting.prediction_error import Fit
 from rlsblocks.identification.models.simulation import (
     Stretch,
     fit_percent,
-    free_run,
     is_stable,
     simulate,
+    simulation_of,
 )
 from rlsblocks.identification.models.structures import Equation, Process
 from rlsblocks.systems.structure import Structure
 
-# A free run from rest gives way to one from a fitted start, if it scores below this and that one
+# A simulation from rest gives way to one from a fitted state, if it scores below this and that one
 # leaves at most this share of its error.
 _GOOD_FIT, _FROM_A_START = 90.0, 0.5
 FITTED_START = "free run from a fitted start"
@@ -74,7 +74,7 @@ def of_least_squares(
     from_rest = fit_percent(measured, found.simulated[experiment.scored])
     if len(stretches) == 1 and from_rest is not None and from_rest < _GOOD_FIT:
         record = Record(experiment, experiment.total, means != "keep")
-        run = free_run(record, experiment.fitted, plain, theta[: plain.n])
+        run = simulation_of(record, experiment.fitted, plain, theta[: plain.n])
         better = fit_percent(measured, run.y[experiment.scored]) or 0.0
         if better > 0 and 100 - better <= _FROM_A_START * (100 - from_rest):
             found.simulated, found.offset, details["fit_by"] = run.y, run.offset, FITTED_START
@@ -100,5 +100,5 @@ def of_fit(experiment: Experiment, fit: Fit) -> Estimate:
     found = Estimate(structure, [stretch], fit.offset, None, int(fit.rows.sum()), details)
     if is_stable(A):
         record = Record(experiment, experiment.total, fit.record.offset)
-        found.simulated, found.offset = free_run(record, experiment.fitted, structure, theta)
+        found.simulated, found.offset = simulation_of(record, experiment.fitted, structure, theta)
     return found

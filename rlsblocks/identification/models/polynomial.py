@@ -14,7 +14,12 @@ from rlsblocks._checks import Array
 from rlsblocks.identification.data.experiment import Experiment
 from rlsblocks.identification.data.signals import Record, bridged
 from rlsblocks.identification.models.properties import Behaviour, behaviour
-from rlsblocks.identification.models.simulation import fit_percent, free_run, is_stable, predicted
+from rlsblocks.identification.models.simulation import (
+    fit_percent,
+    is_stable,
+    predicted,
+    simulation_of,
+)
 from rlsblocks.reports.progress import silent
 from rlsblocks.systems.structure import Structure
 
@@ -31,7 +36,7 @@ class Fitted:
     Attributes
     ----------
     theta, std_error : ndarray
-        The parameters, with the paper's signs, and their standard errors: NaN where the method
+        The parameters, in the order of `Structure`, and their standard errors: NaN where the method
         gives none, or the data do not determine the parameter.
     structure : Structure
         The orders of A and B.
@@ -41,7 +46,7 @@ class Fitted:
         The noise model, in which D is A for ARX and ARMAX; and the standard errors of C and then,
         for Box–Jenkins, of D, without their leading 1.
     covariance : ndarray or None
-        Of θ.
+        The covariance of θ.
     delay, delay_std_error : ndarray
         Each input's dead time in seconds, beyond the hold's own. Only a process model's is fitted.
     offset : float
@@ -58,7 +63,8 @@ class Fitted:
         the last 30 % or so, of such a model fitted to the rest. None if the log cannot be
         split, as with one step.
     fit_by : str
-        "free run", "free run from a fitted start", or for an unstable model "prediction".
+        How `fit` was scored: "free run" is a simulation, "free run from a fitted start" one with a
+        fitted initial state, and "prediction" the one-step prediction of an unstable model.
     inputs, output : list of str, and str
         The columns' names.
     means : list of float
@@ -75,7 +81,7 @@ class Fitted:
     span : (int, int)
         The rows of the log that a stretch covers, as in `range`.
     stretches : list of Model
-        With the switching method, a model for each stretch. The last one's θ is this one's.
+        With the switching method, a model for each stretch between switches. The last is this one.
     """
 
     theta: Array
@@ -138,17 +144,17 @@ class Fitted:
 
     @property
     def time_constants(self) -> Array:
-        """Of the real poles, in seconds, slowest first."""
+        """The time constants of the real poles, in seconds, slowest first."""
         return self._behaviour.time_constants
 
     @property
     def frequencies(self) -> Array:
-        """Of the complex pairs of poles, undamped and in rad/s."""
+        """The natural frequencies of the complex pairs of poles, in rad/s."""
         return self._behaviour.frequencies
 
     @property
     def dampings(self) -> Array:
-        """Of those pairs."""
+        """The damping ratios of the complex pairs of poles."""
         return self._behaviour.dampings
 
     @property
@@ -178,7 +184,7 @@ class Fitted:
         table = self._table(u, y)
         if y is not None and is_stable(self.A):
             record = _record(self, table)
-            run = free_run(record, record.size, self.structure, self.theta, self.offset)
+            run = simulation_of(record, record.size, self.structure, self.theta, self.offset)
             return run.y + self.means[-1]
         inputs, level = self.operating_point
         signals = np.array([bridged(signal) for signal in table[:, :-1].T])
@@ -188,7 +194,7 @@ class Fitted:
         return level + np.sum([scipy.signal.lfilter(B, self.A, signal) for B, signal in parts], 0)
 
     def predict(self, u: ArrayLike, y: ArrayLike) -> Array:
-        """Return each y as predicted from the samples before it; the first few by free run.
+        """Return each y as predicted from the samples before it; the first few by simulation.
 
         Parameters
         ----------
@@ -205,15 +211,17 @@ class Fitted:
         from rlsblocks.systems.continuous import to_continuous
 
         try:
-            twin = to_continuous(self.theta, self.structure, self.dt)
+            equivalent = to_continuous(self.theta, self.structure, self.dt)
         except ValueError as error:
             raise ValueError(f'{error}. identify with model="process" always gives one') from None
-        if self.kind == "process":  # of all the twins, the one with no zeros
-            for num, den, gain in zip(twin.num[0], twin.den[0], self._behaviour.gains):
+        if self.kind == "process":  # of all the equivalents, the one with no zeros
+            for num, den, gain in zip(equivalent.num[0], equivalent.den[0], self._behaviour.gains):
                 num[:] = np.eye(num.size)[-1] * gain * np.trim_zeros(den, "b")[-1]
-            twin = control.tf(twin.num, twin.den, inputs=twin.input_labels, outputs="y")
-            twin.delay = self.delay.tolist() if self.delay.size > 1 else float(self.delay[0])
-        return twin
+            equivalent = control.tf(
+                equivalent.num, equivalent.den, inputs=equivalent.input_labels, outputs="y"
+            )
+            equivalent.delay = self.delay.tolist() if self.delay.size > 1 else float(self.delay[0])
+        return equivalent
 
     def to_system(self) -> control.TransferFunction:
         """Return B/A with the period and the columns' names, which may hold no dot there."""

@@ -33,11 +33,11 @@ class FreeRun(NamedTuple):
 
 
 def is_stable(A: Array) -> bool:
-    """An integrator counts, since its free run can be scored."""
+    """An integrator counts, since its simulation can be scored."""
     return bool(max(abs(np.roots(A)), default=0.0) <= MARGINAL)
 
 
-def free_run(
+def simulation_of(
     record: Record, fitted: int, structure: Structure, theta: Array, offset: float | None = None
 ) -> FreeRun:
     """From the first states, and unless it is given the offset, that suit the first `fitted` rows.
@@ -82,7 +82,7 @@ def predicted(
         misses, D = np.convolve(record.y, A)[: record.size] - pushed, np.ones(1)
         rows = record.spans(structure.lag)
     else:
-        misses = record.y - free_run(record, record.size, structure, theta, offset).y
+        misses = record.y - simulation_of(record, record.size, structure, theta, offset).y
         rows = record.spans(D.size - 1)
     errors = record.whitened(misses[None], C, D, rows if D.size == 1 else record.known)[0]
     return np.where(rows, record.y - errors, np.nan)

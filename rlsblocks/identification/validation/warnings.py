@@ -14,7 +14,7 @@ from rlsblocks.identification.fitting.estimate import Estimate
 from rlsblocks.identification.fitting.least_squares import Solution
 from rlsblocks.identification.models.polynomial import Fitted
 from rlsblocks.identification.models.properties import behaviour, standard_errors
-from rlsblocks.identification.models.simulation import free_run, is_stable
+from rlsblocks.identification.models.simulation import is_stable, simulation_of
 from rlsblocks.systems.structure import Structure
 
 POOR_FIT, _FAR_APART = 50.0, 20.0  # in percent
@@ -101,7 +101,7 @@ def of_sensor_noise(
     if record.known.sum() < 10 * structure.n or not record.floor > 0:
         return
     rival = families.output_error(record, structure, [structure.polynomials(theta)[0]])
-    run = free_run(record, record.size, structure, theta).y
+    run = simulation_of(record, record.size, structure, theta).y
     share = np.exp(0.5 * (rival.loss - record.log_loss(record.y - run, record.known)))
     if share < _FAR_BETTER and _differ(structure, theta, rival.theta):
         yield (

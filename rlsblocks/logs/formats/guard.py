@@ -15,7 +15,9 @@ CUT_OFF = "the file was cut off; what is whole was read"
 
 def library(module: str, package: str) -> Any:
     try:
-        return importlib.import_module(module)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return importlib.import_module(module)
     except ImportError:
         raise ValueError(
             f"this kind of file needs {package}; run: pip install {package}, or in a checkout: "

@@ -24,7 +24,7 @@ _NAME = re.compile(
 )
 _QUALITY = re.compile(r"qual|status|güte")
 _REMARK = re.compile(r"comment|note|remark|annotation|message|attributes")
-_BAD = re.compile(r"bad|uncertain|questionable|invalid|fail|error", re.I)
+_BAD = re.compile(r"(?i:bad|uncertain|questionable|invalid|fail(?:ed|ure)?|error)(?![a-z])")
 _OPC_GOOD = 192
 
 

@@ -44,7 +44,7 @@ _GROWTH, _LONGEST_WAIT = 0.004, 100.0
 # The first passes at each order follow at once, since the weights have yet to settle.
 _SETTLING_PASSES = 6
 # A slow plant goes on answering its last excitation. After so many samples it has no more to say.
-_AFTERMATH = 1000
+_LONGEST_TRANSIENT = 1000
 # The short model's switch is believed if the long one's errors have this many noise variances.
 _CONFIRMED = 2.5
 # The short model must promise this many times less squared error, as its bias is a rough guess.
@@ -62,7 +62,7 @@ class NullSpace(Part):
     """A short model, which is quick but biased by noise, and a long one, which is neither."""
 
     excited: bool
-    idle: int  # samples since u last excited the plant in this stretch; _AFTERMATH if it never has
+    idle: int  # samples since u last excited the plant in this stretch, up to _LONGEST_TRANSIENT
     reduced: bool  # whether this stretch has had a pass
     short_is_new: bool  # whether the short model began with this stretch
     doubted: int  # how many samples in a row were gaps or outliers
@@ -91,7 +91,7 @@ class NullSpace(Part):
         long.store(u, y, enabled and sane(u))
         if sane(u):
             self.excited = self.excitation.take(u)
-        self.idle = 0 if self.excited else min(self.idle + 1, _AFTERMATH)
+        self.idle = 0 if self.excited else min(self.idle + 1, _LONGEST_TRANSIENT)
         status = self.judge(y, usable, now)
         if usable and sane(row):
             status = self.run_short(status, now)
@@ -118,7 +118,7 @@ class NullSpace(Part):
         """Try the sample on the long model, which replaces a gap or an outlier by its forecast."""
         long = self.long
         notes = long.notes[long.newest]
-        if self.idle == _AFTERMATH:
+        if self.idle == _LONGEST_TRANSIENT:
             notes[WANTED] = 0.0
         if not long.can_predict():
             if not usable:
@@ -168,7 +168,7 @@ class NullSpace(Part):
     def switch(self, start: Count, now: Count, short_is_new: bool) -> None:
         self.last_switch, self.short_is_new, self.reduced = start, short_is_new, False
         self.passes, self.next_pass = 0, 0.0
-        self.idle = 0 if self.excited else _AFTERMATH
+        self.idle = 0 if self.excited else _LONGEST_TRANSIENT
         self.long.restart(min(now + 1 - start, self.long.age))
         self.reduction.restart(self.estimate)
         self.alarm.restart()
@@ -204,9 +204,9 @@ class NullSpace(Part):
     def choose(self) -> bool:
         """Report the best estimate that there is. Say whether the short model is exact."""
         short, exact = self.short, self.is_exact() and (self.short_is_new or not self.reduced)
-        usable = self.short_is_new and (self.reduced or self.idle < _AFTERMATH)
+        usable = self.short_is_new and (self.reduced or self.idle < _LONGEST_TRANSIENT)
         if exact or (usable and (not self.reduced or self.short_is_better())):
-            assign(self.estimate, short.paces.estimates[0] if exact else self.quick[0])
+            assign(self.estimate, short.drift.estimates[0] if exact else self.quick[0])
             copy(self.information, short.information)
             self.variance = short.noise if freedom(short.fit) > 0.0 else LARGEST
         elif self.reduced:
@@ -241,7 +241,7 @@ def null_space(structure: Structure, theta0: Array) -> NullSpace:
     n, long = structure.n, long_model(structure)
     arrays = theta0, theta0, np.zeros((n, n + 1)), theta0[None], np.zeros((1, n + 1))
     parts = delays(structure), switching(theta0), long, reduction(structure, long)
-    flags = False, _AFTERMATH, False, True, 0, 0, 0.0, 0.0, -1
+    flags = False, _LONGEST_TRANSIENT, False, True, 0, 0, 0.0, 0.0, -1
     return NullSpace(*flags, *arrays, *parts, excitation(structure), Alarm())
 
 

@@ -17,7 +17,7 @@ from rlsblocks.engine.parts import Part
 from rlsblocks.engine.vectors import assign, clear, clip, copy, fill
 
 # The notes on a sample, or their sums over a trial: its number, the losses of the steady fit and
-# of the reported θ̂, whether θ̂ followed a drift, whether it was held back, and its signed error.
+# of the reported θ̂, whether θ̂ followed a drift, whether it was set aside, and its signed error.
 NUMBER, STEADY, REPORTED, DRIFTING, HELD, ERROR = 0, 1, 2, 3, 4, 5
 _NOTES = 6
 # A trial starts every _SPACING samples. Slot j is reused every 2ʲ⁺¹ starts, so that ten slots
@@ -35,7 +35,7 @@ class Jumps(Part):
 
     newest: int
     stored: int
-    held: int  # how many of the stored samples were held back
+    held: int  # how many of the stored samples were set aside
     phase: int  # samples taken, modulo the trials' cycle
     length: int  # how many of the latest samples the best candidate holds; 0 for a trial
     older: float  # how many samples have left the store

@@ -24,7 +24,8 @@ from rlsblocks.engine.fit import count, fit_errors, freedom, include, rounding_n
 from rlsblocks.engine.parts import Count
 from rlsblocks.engine.vectors import add, assign, clip, copy, dot
 from rlsblocks.estimators.base import Estimator, Options
-from rlsblocks.estimators.laws.switching.blame import Blame, blame
+from rlsblocks.estimators.laws.switching.direction import DriftDirection, drift_direction
+from rlsblocks.estimators.laws.switching.drift import DriftModels, drift_models
 from rlsblocks.estimators.laws.switching.jumps import (
     DRIFTING,
     ERROR,
@@ -36,7 +37,6 @@ from rlsblocks.estimators.laws.switching.jumps import (
     jumps,
     surprise,
 )
-from rlsblocks.estimators.laws.switching.paces import Paces, paces
 from rlsblocks.estimators.laws.switching.sensor import MEMORY, Sensor, outlier_gate, sensor
 from rlsblocks.estimators.status import Status, progress
 from rlsblocks.estimators.tracker import Law
@@ -51,15 +51,15 @@ _OVER_DRIFT = 0.4
 # The prior against noise that rises and happens to look like a new plant over a few samples.
 _LUCKY_NOISE = 7.0
 # A fit that is exact on this many samples, and four a parameter, shows that nothing rounds.
-_PROVEN = 24
-# The paces are tethered to the steady fit by between so many usual samples.
-_SLACKEST, _STIFFEST = 0.01, 1.5
+_EXACT_SAMPLES = 24
+# The drift models have the steady fit as a prior, worth between so many usual samples.
+_WEAKEST_PRIOR, _STRONGEST_PRIOR = 0.01, 1.5
 # Errors this far beyond the outlier gate would take too long to raise the noise level bit by bit.
 _FAR = 1e3
 # A sample's number is noted modulo this, so that single precision holds it exactly.
-_NUMBERS = 8_388_608
+_INDEX_MODULUS = 8_388_608
 # After an outlier, a φ with this many times the usual leverage is taken to hold it.
-_TAINTED = 10.0
+_OUTLIER_LEVERAGE = 10.0
 # The noise has changed once it is this many times that of the steady fit.
 _NOISIER = 2.0
 # A fit of the sensor noise in φ can predict up to this many times better than the true θ does,
@@ -75,8 +75,8 @@ class Switching(Law):
     inherited: float  # the noise variance before the last jump
     moving: float  # how many samples of this stretch were not at rest
     ramp_gain: float  # how much better a steady ramp fits the stretch than a constant does
-    age: int  # samples since the last jump, until the paces have started
-    wary: int  # for how many more samples an outlier may be in φ
+    age: int  # samples since the last jump, until the drift models have started
+    outlier_lags: int  # for how many more samples an outlier may be in φ
     last_switch: Count
     theta0: Array
     fit: Array  # the steady fit, since the last jump
@@ -86,36 +86,36 @@ class Switching(Law):
     change: Array
     spare: Array
     sensor: Sensor
-    paces: Paces
+    drift: DriftModels
     jumps: Jumps
-    blame: Blame
+    direction: DriftDirection
     latest: Count = 0  # the number of the last sample
 
     def step(self, theta: Array, rows: Array, now: Count) -> Status:
         n, held, switched = theta.shape[1], False, False
         # As a prior: θ lies about as far from the steady fit as that fit's excess loss shows.
-        tether = self.variance() / max(self.excess, self.variance() / _STIFFEST)
-        self.paces.age(self.fit, max(tether, _SLACKEST) / max(self.moving, 1.0))
+        prior = self.variance() / max(self.excess, self.variance() / _STRONGEST_PRIOR)
+        self.drift.age(self.fit, max(prior, _WEAKEST_PRIOR) / max(self.moving, 1.0))
         for k in range(rows.shape[0]):
             if dot(rows[k, :n], rows[k, :n]) > 0.0:  # else it says nothing of θ
                 held |= self.take(theta[0], rows[k], now)
                 switched |= self.look_for_jump(theta[0])
                 self.report(theta[0])
-        self.paces.describe(self.information, self.fit)
+        self.drift.describe(self.information, self.fit)
         if switched:
             return Status.SWITCHED
         return Status.HELD if held else progress(full_rank(self.information))
 
     def report(self, theta: Array) -> None:
-        estimates, n = self.paces.estimates, theta.size
-        self.paces.average(theta)
-        if self.paces.leader > 0:
-            self.blame.prefer_last(theta, estimates[0], self.fit)
+        estimates, n = self.drift.estimates, theta.size
+        self.drift.average(theta)
+        if self.drift.leader > 0:
+            self.direction.prefer_last(theta, estimates[0], self.fit)
         if not self.sensor.resting():
             evident = self.ramp_gain > 2.0 * (_JUMP + n) * self.variance()
-            self.blame.park(theta, estimates[estimates.shape[0] - 1, n:], evident)
-        elif self.paces.leader > 0:
-            self.blame.keep_heading(theta, self.sensor.mean, self.fit, self.moving)
+            self.direction.park(theta, estimates[estimates.shape[0] - 1, n:], evident)
+        elif self.drift.leader > 0:
+            self.direction.keep_heading(theta, self.sensor.mean, self.fit, self.moving)
 
     def variance(self) -> float:
         """The noise variance, which is no less than arithmetic and the sensor's grid leave."""
@@ -126,7 +126,7 @@ class Switching(Law):
 
     def least_variance(self) -> float:
         grid, n = self.sensor.rounding(), self.information.shape[0]
-        if full_rank(self.fit[:n]) and freedom(self.fit) > 4 * n + _PROVEN:
+        if full_rank(self.fit[:n]) and freedom(self.fit) > 4 * n + _EXACT_SAMPLES:
             grid = min(grid, squares(self.fit))
         return max(rounding_noise(self.fit), grid)
 
@@ -138,36 +138,38 @@ class Switching(Law):
         self.sensor.steady(row, theta, fit, self.moving, noise, self.spare)
         known = certainty(fit, row[:n], self.spare)
         error = math.sqrt(known) * (row[n] - dot(row[:n], theta))
-        steady = math.sqrt(known) * (row[n] - dot(row[:n], self.paces.estimates[0, :n]))
+        steady = math.sqrt(known) * (row[n] - dot(row[:n], self.drift.estimates[0, :n]))
 
         cap = outlier_gate(degrees) * noise if degrees > 0.0 else math.inf
         # A spike in y comes back in the next φ, where it can fit well and still weigh hugely.
         tainted = (
-            self.wary > 0 and known > 0.0 and (1.0 - known) * count(fit) > _TAINTED * n * known
+            self.outlier_lags > 0
+            and known > 0.0
+            and (1.0 - known) * count(fit) > _OUTLIER_LEVERAGE * n * known
         )
         held = error * error > cap or tainted
-        echo = held and self.sensor.echoes(row, self.paces.estimates[0, :n])
+        echo = held and self.sensor.echoes(row, self.drift.estimates[0, :n])
         if error * error > cap and not echo:
             self.sensor.spike, self.sensor.height = row[n], error / math.sqrt(known)
-        self.wary = n if error * error > cap else max(self.wary - 1, 0)
+        self.outlier_lags = n if error * error > cap else max(self.outlier_lags - 1, 0)
         if known > 0.0:
             if not echo:
-                self.paces.score(row, noise / known)
+                self.drift.score(row, noise / known)
             self.excess += (steady * steady - error * error - self.excess) / MEMORY
             self.follow_noise(error * error, cap, held)
 
         notes = self.notes
-        notes[NUMBER] = (now - 1) % _NUMBERS + 1 if now > 0 else 0
+        notes[NUMBER] = (now - 1) % _INDEX_MODULUS + 1 if now > 0 else 0
         notes[STEADY], notes[REPORTED], self.latest = steady * steady, error * error, now
         notes[HELD] = int(held)
-        if not held:  # a pace that leads only on implausible samples shows no drift
-            notes[DRIFTING] = int(self.paces.leader > 0)
+        if not held:  # a model that leads only on implausible samples shows no drift
+            notes[DRIFTING] = int(self.drift.leader > 0)
         notes[ERROR] = 0.0 if held or steady * steady < rounding_noise(fit) else steady
         self.jumps.store(row, notes)
-        ramp_loss = 0.0 if echo else self.paces.learn(row, held)
+        ramp_loss = 0.0 if echo else self.drift.learn(row, held)
         if not held:
             include(fit, row, self.weight(noise), self.spare)
-            solve(fit[:n], self.paces.estimates[:1])
+            solve(fit[:n], self.drift.estimates[:1])
             self.moving += int(not self.sensor.resting())
             self.ramp_gain += steady * steady - ramp_loss
         if self.age < 2 * n + 2:  # too young to tell a drift
@@ -212,24 +214,24 @@ class Switching(Law):
         jumped = before > 2 * n + 6
         best, notes = candidates.best, candidates.best_notes
         if jumped:
-            self.last_switch = self.latest - (self.latest - int(notes[NUMBER])) % _NUMBERS
+            self.last_switch = self.latest - (self.latest - int(notes[NUMBER])) % _INDEX_MODULUS
             self.inherited = min(squares(fit) / before, self.noise)
         self.noise = max(squares(best) / max(freedom(best), 1.0), self.inherited)
         if self.last_switch >= 0:
             self.add_prior(theta)
         else:
-            assign(self.paces.estimates[0, :n], self.theta0)
+            assign(self.drift.estimates[0, :n], self.theta0)
         copy(fit, best)
-        solve(fit[:n], self.paces.estimates[:1])
-        self.moving, self.excess, self.wary = count(fit), 0.0, 0
-        # A stretch whose opening is cut again and again is drifting, and keeps its paces.
-        recut = self.last_switch >= 0 and self.paces.leader > 0
+        solve(fit[:n], self.drift.estimates[:1])
+        self.moving, self.excess, self.outlier_lags = count(fit), 0.0, 0
+        # A stretch whose opening is cut again and again is drifting, and keeps its drift models.
+        recut = self.last_switch >= 0 and self.drift.leader > 0
         self.start_paces(notes[DRIFTING] > 0.0 if jumped else recut)
         candidates.restart()
         return jumped
 
     def convincing(self, level: float) -> bool:
-        """Whether the best candidate beats each other account of its samples."""
+        """Whether the best candidate beats each other hypothesis for its samples."""
         fit, best, notes, n = self.fit, self.jumps.best, self.jumps.best_notes, self.change.shape[1]
         parameters, degrees, least = float(rank(best[:n])), freedom(best), self.least_variance()
         if degrees < 2.0:
@@ -266,34 +268,34 @@ class Switching(Law):
     def quiet(self) -> bool:
         """Whether φ has barely moved in the direction where the best candidate disagrees."""
         best, change, n = self.jumps.best, self.change[0], self.change.shape[1]
-        assign(change, self.paces.estimates[0])
+        assign(change, self.drift.estimates[0])
         solve(best[:n], self.change)
-        add(change, self.paces.estimates[0], -1.0)
+        add(change, self.drift.estimates[0], -1.0)
         usual = energy_along(self.fit, change) / max(self.moving, 1.0)
         return energy_along(best, change) / count(best) < _QUIET * usual
 
     def start_paces(self, doubted: bool) -> None:
-        self.paces.seed(self.fit, count(self.fit), doubted)
+        self.drift.seed(self.fit, count(self.fit), doubted)
         self.ramp_gain = 0.0
 
 
 def switching(theta0: Array) -> Switching:
     n = theta0.size
-    fit, drifts = np.zeros((n + 1, n + 1)), paces(n)
+    fit, drifts = np.zeros((n + 1, n + 1)), drift_models(n)
     drifts.estimates[:, :n] = theta0
     candidates = jumps(n)
     scratch = np.zeros_like(candidates.best_notes), fit, np.zeros((1, n)), np.zeros(n + 1)
     counts = 0.0, 0.0, 0.0, 0.0, 0.0, 0, 0, -1
     return Switching(
-        *counts, theta0, fit, fit[:n], *scratch, sensor(n), drifts, candidates, blame(n)
+        *counts, theta0, fit, fit[:n], *scratch, sensor(n), drifts, candidates, drift_direction(n)
     )
 
 
 class SwitchingRLS(Estimator):
     """Least squares that finds by itself how the plant changes. It needs no tuning.
 
-    Its model is that θ is steady, or drifts at one of several paces, or has jumped, and that any
-    sample may be an outlier. Each account is weighed by how well it predicts. While θ is steady,
+    Its model is that θ is steady, or drifts at one of several rates, or has jumped, and that any
+    sample may be an outlier. Each hypothesis is weighed by how well it predicts. While θ is steady,
     θ̂ is the exact least-squares fit since the last jump.
 
     Each jump is listed in `Trace.switches`, and the diagnostic "last_switch" is the number of
@@ -322,7 +324,7 @@ class SwitchingRLS(Estimator):
     def _std_error(self, law: Any, theta: Array) -> Array:
         noise = law.noise[..., None]
         drifting = diagnose.standard_errors(law.information, noise, np.ones_like(law.noise))
-        return np.where(law.paces.leader[..., None, None] > 0, drifting, fit_errors(law.fit))
+        return np.where(law.drift.leader[..., None, None] > 0, drifting, fit_errors(law.fit))
 
     def _noise(self, law: Any) -> Array:
         return np.sqrt(law.noise)

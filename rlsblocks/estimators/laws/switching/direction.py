@@ -1,4 +1,4 @@
-"""Which parameters take the blame for a drift, when the present samples cannot tell.
+"""The direction of a drift in θ, when the present samples cannot tell.
 
 Neither rule changes what θ̂ predicts for the present φ.
 """
@@ -14,12 +14,12 @@ from rlsblocks.engine.factor import energy_along, explained
 from rlsblocks.engine.parts import Part
 from rlsblocks.engine.vectors import add, assign, dot, fill
 
-# A drift can be blamed only if the resting φ sees this share of what a usual one does.
+# A drift can be followed only if the resting φ sees this share of what a usual one does.
 _VISIBLE = 0.1
 
 
 @dataclass
-class Blame(Part):
+class DriftDirection(Part):
     parked: Array  # θ̂ when φ last moved
     heading: Array  # and the way that it had been drifting, or zero
     free: Array
@@ -57,5 +57,5 @@ class Blame(Part):
             add(theta, free, -along / size)
 
 
-def blame(n: int) -> Blame:
-    return Blame(np.zeros(n), np.zeros(n), np.zeros(n))
+def drift_direction(n: int) -> DriftDirection:
+    return DriftDirection(np.zeros(n), np.zeros(n), np.zeros(n))

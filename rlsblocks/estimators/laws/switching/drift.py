@@ -1,6 +1,6 @@
-"""How fast θ drifts: a fit for each pace, and the evidence for each from its predictions.
+"""How fast θ drifts: a model for each rate of drift, and the likelihood of each.
 
-Pace 0 is the steady fit, which its owner keeps. The *levels* forget, as suits a random walk. The
+Model 0 is the steady fit, which its owner keeps. The *levels* forget, as suits a random walk. The
 *trends* forget too, and fit a rate of change beside θ. The last trend forgets nothing.
 """
 
@@ -19,43 +19,43 @@ from rlsblocks.engine.vectors import LARGEST, add, assign, clear, copy, dot, fil
 # Memories in samples. They are close enough for the best to be within 10 % of any between.
 _LEVELS = (3, 8, 20, 50, 125, 300, 800, 2000)
 _TRENDS = (20, 60, 200, 600, 2000, math.inf)
-# In nats: the prior against any drift, and against a change of pace at one sample.
-_HEAD_START = 4.0
-_CHANGE_OF_PACE = 10.0
-# A pace this many nats behind the leader is left out of the average.
-_CONTENDING = 3.0
+# In nats: the prior against any drift, and against a change of the leading model at one sample.
+_STEADY_PRIOR = 4.0
+_CHANGE_OF_LEADER = 10.0
+# A model this many nats behind the leader is left out of the average.
+_AVERAGING_MARGIN = 3.0
 # Errors are scored as Student's t with these degrees of freedom, so that no one sample decides.
-_TAILS = 8.0
-# No level renews more than this share of its tether a tick, or the tether would outweigh its data.
+_DEGREES_OF_FREEDOM = 8.0
+# No level renews more than this share of its prior a tick, or the prior would outweigh its data.
 _RENEWED = 0.008
 # In nats, over its memory: the doubt of a level that has taken what may be an outlier.
-_SHAKEN = 10.0
+_OUTLIER_PENALTY = 10.0
 # The end of a fitted line has four times the variance of its middle.
 _END_OF_LINE = 0.25
 
 
 @dataclass
-class Paces(Part):
+class DriftModels(Part):
     leader: int
     turn: int
     keeps: Array  # the forgetting factor of each level, then of each trend
-    regrets: Array  # each pace's −log likelihood, less that of the best
-    estimates: Array  # each pace's θ, then its change a sample
+    costs: Array  # each model's −log likelihood, less that of the best
+    estimates: Array  # each model's θ, then its change a sample
     levels: Array
     trends: Array  # factors in [θ, change a sample]
     row: Array
 
     def seed(self, fit: Array, samples: float, doubted: bool) -> None:
-        """Start the paces from the steady fit, with a trend of 0 ± its error over its length.
+        """Start each model from the steady fit, with a trend of 0 ± its error over its length.
 
         If that fit is `doubted` the levels go on as they were, and it has to earn the lead.
         """
         n, count = self.levels.shape[1], self.levels.shape[0]
-        for pace in range(self.regrets.size):
-            if not (doubted and 1 <= pace <= count):
-                self.regrets[pace] = _CHANGE_OF_PACE if doubted else 0.0
-                assign(self.estimates[pace, :n], self.estimates[0])
-                fill(self.estimates[pace, n:], 0.0)
+        for model in range(self.costs.size):
+            if not (doubted and 1 <= model <= count):
+                self.costs[model] = _CHANGE_OF_LEADER if doubted else 0.0
+                assign(self.estimates[model, :n], self.estimates[0])
+                fill(self.estimates[model, n:], 0.0)
         for j in range(0 if doubted else count):
             copy(self.levels[j], fit)
         self.elect()
@@ -69,37 +69,37 @@ class Paces(Part):
                 trend[n + i, n + i] *= samples * samples
 
     def score(self, row: Array, variance: float) -> None:
-        """Charge each pace for its prediction of this row."""
+        """Charge each model for its prediction of this row."""
         n = row.size - 1
-        for pace in range(self.regrets.size):
-            error = row[n] - dot(row[:n], self.estimates[pace, :n])
-            surprise = min(error * error / (_TAILS * variance), LARGEST)
-            self.regrets[pace] += 0.5 * (_TAILS + 1.0) * math.log1p(surprise)
+        for model in range(self.costs.size):
+            error = row[n] - dot(row[:n], self.estimates[model, :n])
+            surprise = min(error * error / (_DEGREES_OF_FREEDOM * variance), LARGEST)
+            self.costs[model] += 0.5 * (_DEGREES_OF_FREEDOM + 1.0) * math.log1p(surprise)
         self.elect()
 
     def elect(self) -> None:
         least = math.inf
-        for pace in range(self.regrets.size):
-            if self.regrets[pace] < least:
-                self.leader, least = pace, self.regrets[pace]
-        for pace in range(self.regrets.size):
-            self.regrets[pace] = min(self.regrets[pace] - least, _CHANGE_OF_PACE)
-        if self.regrets[0] <= _HEAD_START:
+        for model in range(self.costs.size):
+            if self.costs[model] < least:
+                self.leader, least = model, self.costs[model]
+        for model in range(self.costs.size):
+            self.costs[model] = min(self.costs[model] - least, _CHANGE_OF_LEADER)
+        if self.costs[0] <= _STEADY_PRIOR:
             self.leader = 0
 
     def age(self, fit: Array, share: float) -> None:
-        """Let one tick pass, with each pace tethered to the steady fit by this share of it.
+        """Let one tick pass, with this share of the steady fit as each model's prior.
 
-        So a pace cannot wind up, or wander in directions that its own samples do not test.
+        So a model cannot wind up, or wander in directions that its own samples do not test.
         """
         n, count = self.levels.shape[1], self.levels.shape[0]
         self.turn = (self.turn + 1) % n  # one direction a tick, n times as hard
-        tether = n * share * fit[self.turn, self.turn]
+        prior = n * share * fit[self.turn, self.turn]
         for j in range(count):
             fade(self.levels[j], self.keeps[j])
             pivot_row(fit, self.turn, self.row[: n + 1])
             renewed = min(1.0 - self.keeps[j], _RENEWED)
-            absorb(self.levels[j], self.row[: n + 1], renewed * tether, NEW_DIRECTION)
+            absorb(self.levels[j], self.row[: n + 1], renewed * prior, NEW_DIRECTION)
         for j in range(self.trends.shape[0]):
             trend, keep = self.trends[j], self.keeps[count + j]
             for i in range(n):  # write the old θ as the new θ less its change
@@ -110,7 +110,7 @@ class Paces(Part):
             pivot_row(fit, self.turn, self.row[:n])
             self.row[2 * n] = fit[self.turn, n]
             renewed = max(1.0 - keep, 1.0 / max(fit[n, 0], 1.0))
-            absorb(trend, self.row, renewed * tether, NEW_DIRECTION)
+            absorb(trend, self.row, renewed * prior, NEW_DIRECTION)
 
     def learn(self, row: Array, held: bool) -> float:
         """Take a row, and return what it adds to the residual sum of the last trend.
@@ -123,7 +123,7 @@ class Paces(Part):
             absorb(self.levels[j], self.row[: n + 1], 1.0, NEW_DIRECTION)
             solve(self.levels[j], self.estimates[1 + j : 2 + j])
             if held:
-                self.regrets[1 + j] += _SHAKEN * (1.0 - self.keeps[j])
+                self.costs[1 + j] += _OUTLIER_PENALTY * (1.0 - self.keeps[j])
         if held:
             self.elect()
         for j in range(0 if held else self.trends.shape[0]):
@@ -136,16 +136,16 @@ class Paces(Part):
         return loss
 
     def average(self, theta: Array) -> None:
-        """The steady θ unless drift is evident; then the paces', weighed by their likelihood."""
+        """The steady θ unless drift is evident; then the models' average, by likelihood."""
         if self.leader == 0:
             assign(theta, self.estimates[0])
             return
         total = 0.0
         fill(theta, 0.0)
-        for pace in range(1, self.regrets.size):
-            if self.regrets[pace] < _CONTENDING:
-                weight = math.exp(-self.regrets[pace])
-                add(theta, self.estimates[pace], weight)
+        for model in range(1, self.costs.size):
+            if self.costs[model] < _AVERAGING_MARGIN:
+                weight = math.exp(-self.costs[model])
+                add(theta, self.estimates[model], weight)
                 total += weight
         for i in range(theta.size):
             theta[i] /= total
@@ -163,8 +163,8 @@ class Paces(Part):
                 information[i, i] *= _END_OF_LINE
 
 
-def paces(n: int) -> Paces:
+def drift_models(n: int) -> DriftModels:
     keeps = 1.0 - 1.0 / np.array([*_LEVELS, *_TRENDS])
     scores = np.zeros(1 + keeps.size), np.zeros((1 + keeps.size, 2 * n))
     fits = np.zeros((len(_LEVELS), n, n + 1)), np.zeros((len(_TRENDS), 2 * n, 2 * n + 1))
-    return Paces(0, 0, keeps, *scores, *fits, np.zeros(2 * n + 1))
+    return DriftModels(0, 0, keeps, *scores, *fits, np.zeros(2 * n + 1))

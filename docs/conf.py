@@ -1,0 +1,34 @@
+"""The manual as a site: sphinx-build docs site."""
+
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent))
+
+project = html_title = "rlsblocks"
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "extensions.blocks",
+    "extensions.lessons",
+    "extensions.links",
+    "extensions.mathml",
+    "extensions.reference",
+]
+html_theme = "furo"
+html_show_copyright = html_copy_source = False
+html_static_path, html_css_files = ["static"], ["manual.css"]
+html_math_renderer = "mathml"
+default_role, highlight_language = "literal", "none"
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+nb_execution_mode, nb_execution_timeout = "force", 300
+nb_execution_in_temp = nb_execution_raise_on_error = True
+nb_output_stderr = "remove"  # notices of compiling
+
+autodoc_typehints = "none"  # the docstrings give the types in words
+autodoc_member_order = "groupwise"
+napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_use_rtype = False
