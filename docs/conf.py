@@ -18,6 +18,7 @@ extensions = [
 ]
 html_theme = "furo"
 html_show_copyright = html_copy_source = False
+html_show_search_summary = False  # a browser cannot fetch it from a folder
 html_static_path, html_css_files = ["static"], ["manual.css"]
 html_math_renderer = "mathml"
 default_role, highlight_language = "literal", "none"
@@ -26,6 +27,8 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode, nb_execution_timeout = "force", 300
 nb_execution_in_temp = nb_execution_raise_on_error = True
+nb_ipywidgets_js = {}  # progress bars would need the network
+nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json", None)]
 nb_output_stderr = "remove"  # notices of compiling
 
 autodoc_typehints = "none"  # the docstrings give the types in words

@@ -25,6 +25,7 @@ _GROUPS = {
     "Export": ("export",),
     "Teaching": ("exploring",),
 }
+_RESULTS = ("Log", "Model", "Status", "Trace", "Trust")  # which users do not construct
 _FOREIGN = "object, tuple, int, Enum, IntEnum"  # bases whose members are not ours
 
 
@@ -62,7 +63,8 @@ def _directive(name: str, public: object) -> str:
     if issubclass(public, enum.Enum):
         members = ["members", "undoc-members", "member-order: bysource"]
     options = "".join(f"   :{option}{'' if ':' in option else ':'}\n" for option in members)
-    return f".. autoclass:: rlsblocks.{name}\n{options}"
+    signature = "()" * (name in _RESULTS)
+    return f".. autoclass:: rlsblocks.{name}{signature}\n{options}"
 
 
 def _help(*command: str) -> str:

@@ -39,9 +39,13 @@ print(f"{plain.static_gain:.2f}; {plain.warnings[0][:22]}")  # 0.64; the input w
 # tell the two apart, the log must see the rise bend over. So the short log gives an integrator.
 
 # %%
+def line(model, label):
+    return next(text for text in str(model).split("\n") if text.startswith(label))
+
+
 short = rb.identify({name: values[:20] for name, values in log.items()}, 2, 3, model="process")
-print(str(model).split("\n")[2])  # Static gain:   0.59796 ± 0.00096
-print(str(short).split("\n")[2])  # Integrates:    0.0030185 ± 2.9e-05 per s
+print(line(model, "Static gain"))  # Static gain:   0.59796 ± 0.00096
+print(line(short, "Integrates"))  # Integrates:    0.0030185 ± 2.9e-05 per s
 
 # %% [markdown]
 # ## 3

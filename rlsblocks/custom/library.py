@@ -226,19 +226,7 @@ def _absolute(x: Scalar) -> Scalar:
 
 
 FUNCTIONS: dict[Any, Callable[..., Any]] = {
-    **{getattr(np, name): _named(f"np.{name}") for name in ELEMENTARY},
-    **{vars(math).get(c, c): _named(f"np.{name}") for name, c in ELEMENTARY.items()},
-    **dict.fromkeys([abs, np.abs, np.fabs, math.fabs], _entrywise(_absolute)),
-    **dict.fromkeys([np.array, np.copy], _array),
     np.dot: _dot, np.inner: lambda w, a, b: _dot(w, a, v.transposed(ops.numeric(w, b))),
-    **dict.fromkeys([np.isfinite, math.isfinite], _entrywise(_finite)),
-    **dict.fromkeys([np.isnan, math.isnan], _entrywise(lambda x: v.compare(x, "!=", x))),
-    **dict.fromkeys([np.any, any], _reduction(False, _logical("or"))),
-    **dict.fromkeys([np.all, all], _reduction(True, _logical("and"))),
-    **dict.fromkeys([np.max, np.amax], _EXTREMES["max"]),
-    **dict.fromkeys([np.min, np.amin], _EXTREMES["min"]),
-    **dict.fromkeys([np.power, pow], _operator("**")),
-    **dict.fromkeys([float, np.float64], lambda w, x: v.as_kind(number(w, x), FLOAT)),
     np.add: _operator("+"), np.subtract: _operator("-"), np.multiply: _operator("*"),
     np.divide: _operator("/"), np.matmul: _operator("@"), np.mod: _operator("%"),
     np.square: _named("square"), np.sign: _named("signum"), np.round: _named("np.rint"),
@@ -269,23 +257,27 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     sum: lambda w, a: _sum(w, a, 0),
     len: _length, min: _extreme("min"), max: _extreme("max"),
 }  # fmt: skip
+_SYNONYMS: list[tuple[list[Any], Any]] = [
+    ([abs, np.abs, np.fabs, math.fabs], _entrywise(_absolute)),
+    ([np.array, np.copy], _array),
+    ([np.isfinite, math.isfinite], _entrywise(_finite)),
+    ([np.isnan, math.isnan], _entrywise(lambda x: v.compare(x, "!=", x))),
+    ([np.any, any], _reduction(False, _logical("or"))),
+    ([np.all, all], _reduction(True, _logical("and"))),
+    ([np.max, np.amax], _EXTREMES["max"]),
+    ([np.min, np.amin], _EXTREMES["min"]),
+    ([np.power, pow], _operator("**")),
+    ([float, np.float64], lambda w, x: v.as_kind(number(w, x), FLOAT)),
+]
+FUNCTIONS.update((function, rule) for functions, rule in _SYNONYMS for function in functions)
+FUNCTIONS.update({getattr(np, name): _named(f"np.{name}") for name in ELEMENTARY})
+FUNCTIONS.update({vars(math).get(c, c): _named(f"np.{name}") for name, c in ELEMENTARY.items()})
 
 _AS_METHODS = (
-    "sum",
-    "mean",
-    "prod",
-    "max",
-    "min",
-    "any",
-    "all",
-    "dot",
-    "clip",
-    "copy",
-    "trace",
-    "transpose",
-)
+    "sum", "mean", "prod", "max", "min", "any", "all", "dot", "clip", "copy", "trace", "transpose",
+)  # fmt: skip
 METHODS: dict[str, Callable[..., Any]] = {
-    **{name: FUNCTIONS[getattr(np, name)] for name in _AS_METHODS},
     "ravel": _ravel, "reshape": _reshape, "item": number, "astype": _array,
     "flatten": lambda w, a: _array(w, _ravel(w, a)),
+    **{name: FUNCTIONS[getattr(np, name)] for name in _AS_METHODS},
 }  # fmt: skip

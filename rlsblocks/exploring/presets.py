@@ -22,8 +22,8 @@ PRESETS = {
         "stops",
         ({"lam": 0.95}, {"mu": 0.01}),
         noise=0.001,
-        sentence="When the input stops, RLS goes on forgetting: watch its information drain away, "
-        "until a trace of noise carries the estimate off.",
+        sentence="When the input stops, RLS goes on forgetting and its covariance winds up. "
+        "A trace of noise then drives the estimate away.",
     ),
     "cure": Setup(
         ("RLS", "two-layer"),

@@ -67,6 +67,9 @@ class Explorer:
             figure.canvas.mpl_connect(event, lambda mouse: self._drag(mouse))
         self.choices["preset"].set_active(list(PRESETS).index(preset))
 
+    def __repr__(self) -> str:
+        return f"<Explorer, with the preset {self.choices['preset'].value_selected!r}>"
+
     def _add_choices(self) -> None:
         top = 0.995
         for name, labels in {

@@ -52,6 +52,8 @@ def _window(title: str, size: tuple[float, float]) -> Figure:
     figure = plt.figure(figsize=size, layout="constrained")
     if figure.canvas.manager is not None:
         figure.canvas.manager.set_window_title(title)
+    if hasattr(figure.canvas, "toolbar_position"):  # in a notebook it would cover controls
+        figure.canvas.toolbar_position = "right"
     return figure
 
 

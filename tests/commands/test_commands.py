@@ -64,7 +64,7 @@ def test_identify_prints_only_json_and_keeps_names_as_text(run, tmp_path):
     assert_allclose(np.array(rows, float)[:, 1:3], np.c_[u, y], atol=1e-12)
     assert is_picture("here/identify.png")
     report = run(line).out
-    assert all(word in report for word in ("A(q)", "±", "Poles", "Static gain", "free run"))
+    assert all(word in report for word in ("A(q)", "±", "Poles", "Static gain", "Validation"))
 
 
 def test_every_method_and_setting_has_its_flag():

@@ -155,5 +155,5 @@ def test_the_closed_heater_loop_runs_on_the_target_from_its_diagram(repository, 
     run = rb.record(bd, 2502.5, **outputs)
     # Rounding may tip the search for gains to a neighbour, so the two do not agree to the digit.
     assert abs(found[:, 2] - run.y[run.t % 5 == 0][1:]).mean() < 0.2
-    assert abs(found[400:470, 2] - 40).max() < 0.3
+    assert np.sqrt(np.mean((found[400:470, 2] - 40) ** 2)) < 0.12  # the sensor's noise is 0.1
     assert found[:, 0].max() < 200_000

@@ -37,6 +37,17 @@ def test_the_choice_on_the_measured_logs(measured):
     assert min(model.fit for model in models) >= 40
     assert max(abs(model.poles[0]) for model in models) < 1
 
+    # The validation fit of the first half foretells the fit on the second.
+    pairs = []
+    for (file, inputs, output), model in zip(RECORDS, models):
+        log = rb.read_log(measured / file)
+        table = np.column_stack([log[key] for key in [*np.atleast_1d(inputs).tolist(), output]])
+        columns = list(range(1, table.shape[1])), table.shape[1]
+        foretold = rb.identify(table[: len(table) // 2], *columns).validation_fit
+        pairs += [(foretold, model.fit)] * (foretold is not None)
+    foretold, reached = np.maximum(pairs, 0).mean(axis=0)
+    assert abs(foretold - reached) < 12
+
 
 def test_output_error_is_the_least_squares_free_run():
     y = CLEAN + noise(2000, 0.4, 0)
@@ -287,18 +298,6 @@ def test_one_step_cannot_be_split():
     model = identified(step, through([2], [40, 1], step) + noise(320, 0.01, 0))
     assert model.validation_fit is None
     assert "cannot be split" in str(model)
-
-
-def test_the_validation_fit_foretells_the_next_half_of_the_measured_logs(measured):
-    pairs = []
-    for file, inputs, output in RECORDS:
-        log = rb.read_log(measured / file)
-        table = np.column_stack([log[key] for key in [*np.atleast_1d(inputs).tolist(), output]])
-        columns = list(range(1, table.shape[1])), table.shape[1]
-        told = rb.identify(table[: len(table) // 2], *columns).validation_fit
-        pairs += [(told, rb.identify(table, *columns, validate=0.5).fit)] * (told is not None)
-    told, reached = np.maximum(pairs, 0).mean(axis=0)
-    assert abs(told - reached) < 12
 
 
 def test_the_regularised_model_of_four_inputs_with_dynamics_of_their_own(monkeypatch):
