@@ -60,7 +60,7 @@ class Panels:
     def show_runs(self, names: tuple[str, str], data: Record, runs: list[Run]) -> None:
         self._truth, self._runs, least = data.truth, runs, 1.0
         for side, (name, run) in enumerate(zip(names, runs)):
-            self.estimates[side].set_title(f"θ̂ of {'AB'[side]}: {name}")
+            self.estimates[side].title.set_text(f"θ̂ of {'AB'[side]}: {name}")
             self._legend.get_texts()[side].set_text(f"{'AB'[side]}: {name}")
             for i, (own, true, label) in enumerate(self._parameters[side]):
                 own.set_data(_K, np.clip(run.theta[:, i], -9, 9))
@@ -86,8 +86,8 @@ class Panels:
             roots = roots / np.maximum(abs(roots) / 1.15, 1)  # a far one waits at the edge
             poles.set_data(roots.real, roots.imag)
             response.set_data(_ANGLES, _gain(B, A))
-        self.poles.set_title(f"Poles at sample {k}")
-        self.response.set_title(f"Gain at sample {k}")
+        self.poles.title.set_text(f"Poles at sample {k}")
+        self.response.title.set_text(f"Gain at sample {k}")
 
     def _lay_out_estimates(self) -> None:
         self._parameters = []

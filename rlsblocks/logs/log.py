@@ -187,7 +187,7 @@ def too_large(cause: str) -> TooLarge:
 
 def check_size(rows: int, columns: int) -> None:
     if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
-        size = f"{rows:,} rows of {columns:,} columns"
+        size = f"{rows:,} rows of " * (columns <= MAX_COLUMNS) + f"{columns:,} columns"
         size = f"at least {rows:,} cells" if columns == 1 else size
         raise too_large(
             f"the log has {size}, and the limit is {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells"

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import collections
 import re
 
 from rlsblocks.logs.layouts.plain import Plain, of_records
+from rlsblocks.logs.log import check_size
 
 NUMBER = r"(?:[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|-?nan|-?inf|ovf)"
 # After a space, only these are taken for a unit, and not for the next word.
@@ -36,6 +38,7 @@ def plain(head: list[str], text: str) -> Plain | None:
     if not (2 * paired > len(sample) or (4 * paired > len(sample) > 8 and not numbers)):
         return None
     names = list(dict.fromkeys(name for record in found for name in record))
+    check_size(text.count("\n"), len(names))
     signals = set(names) - {"stamp", ""}
     records = [_record(line) if line.strip() else None for line in text.split("\n")]
     # A line with none of the usual names is a message, such as "Kp=2".
@@ -66,9 +69,10 @@ def _pairs_alone(line: str) -> dict[str, str]:
 def _pairs_among_words(line: str) -> dict[str, str]:
     """One number with no name, which may be the time, comes first. A table's row has more."""
     found: dict[str, str] = {}
+    seen: collections.Counter[str] = collections.Counter()
     for name, value, target in _AMONG_WORDS.findall(line):
-        repeats = sum(other.partition(" #")[0] == name for other in found)
-        name = f"{name} #{repeats + 1}" if repeats else name
+        seen[name] += 1
+        name = f"{name} #{seen[name]}" if seen[name] > 1 else name
         found |= {name: value} | ({f"{name} target": target} if target else {})
     bare = _BARE.findall(_AMONG_WORDS.sub(" ", line))
     if len(bare) > 1 or len(bare) >= len(found):

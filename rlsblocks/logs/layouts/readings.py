@@ -15,7 +15,7 @@ import numpy as np
 from rlsblocks._checks import Array
 from rlsblocks.logs.log import MAX_COLUMNS, Column, Log, columns_of, printable, short_names
 from rlsblocks.logs.tables.rows import REPEATED_HEADER
-from rlsblocks.logs.time.columns import table_clock
+from rlsblocks.logs.time.columns import first_rising, table_clock
 from rlsblocks.logs.time.units import time_rank, words
 
 _VALUE = re.compile(r"(?:\w+ )?(?:v?values?|val|state|reading|(?:mess)?wert|valeur|valore?)")
@@ -31,7 +31,7 @@ _OPC_GOOD = 192
 def add_signals(log: Log) -> None:
     columns = [column for column in columns_of(log) if not column.group]
     labels = [column for column in columns if column.cells and not _is(_REMARK, column)]
-    clock = table_clock(columns) if labels else None
+    clock = (table_clock(columns) or first_rising(columns)) if labels else None
     if clock is None:
         return
     quality = [column for column in columns if _is(_QUALITY, column) and column is not clock]
@@ -104,11 +104,12 @@ def _signals(
         return found
 
     enough = next(n for n in range(1, 99) if len({key[:n] for key in signals}) == len(signals))
-    made = []
+    made, taken = [], set(log.names)
     for key, rows in signals.items():
         for column in values:
             parts = [*key[:enough], *[column.name] * (len(values) > 1)]
             name = printable(".".join(filter(None, parts)))
+            name += " (readings)" * (name in taken)
             aliases = [*key, *(short for label in key[:enough] for short in short_names(label))]
             made.append(
                 Column(

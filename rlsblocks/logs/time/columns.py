@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import re
 from collections.abc import Collection, Iterator
 
 import numpy as np
@@ -43,7 +45,18 @@ def table_clock(columns: list[Column]) -> Column | None:
     dated = [column for column in columns if column.dates is not None and len(column.dates)]
     # A query's own start and stop are dates too, and never change.
     dated.sort(key=lambda c: (":" not in c.dates[0], len(set(c.dates[:100])) == 1))
+    days = [column for column in dated if ":" not in column.dates[0]]
+    if days and re.match(r"\s*\d\d?:", dated[0].dates[0]):  # a time of day beside its date
+        dated[0] = dataclasses.replace(dated[0], dates=days[0].dates + " " + dated[0].dates)
     return next(named, None) or next(iter(dated), None)
+
+
+def first_rising(columns: list[Column]) -> Column | None:
+    """The first column of numbers, if it rises as time would in a table of readings."""
+    first = next((column for column in columns if column.numeric), None)
+    steps = np.diff(_values(first)) if first else np.zeros(0)
+    rises, falls = int(np.sum(steps > 0)), int(np.sum(steps < 0))
+    return first if rises > max(10 * falls, steps.size / 100) else None
 
 
 def _may_be_temperature(column: Column) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import weakref
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _EPOCH = 9.4e8, 4.2e9
 _SERIAL_DATES = 32_874, 58_440
 # Whole stamps this far apart are as likely to count ms as seconds. PX4's, in µs, are further.
 _COARSE, _PX4 = 10, 500
+_parsed: weakref.WeakKeyDictionary[Column, list[Array]] = weakref.WeakKeyDictionary()
 
 
 class Timing(NamedTuple):
@@ -40,19 +42,26 @@ class Timing(NamedTuple):
 def timing_of(column: Column, unit: str | None, rows: Any = None) -> Timing:
     """`rows` are those of one signal, in a table that holds several."""
     if column.dates is None:
-        size = seconds_in(unit or "") or seconds_in(column.name) or seconds_in(column.unit)
+        size = seconds_in(unit or "") or seconds_in(column.unit) or seconds_in(column.name)
         stamps = column.values if rows is None else np.unique(column.values)
         size, doubts = (size, []) if size else _unit_by_size(stamps, column.name)
         timing = _from_times(size * column.values[slice(None) if rows is None else rows], column)
         return timing if timing.dt is None else timing._replace(warnings=doubts)
-    if rows is not None and (seconds := readings(column.dates.tolist())):
+    if rows is not None and _seconds(column):
         # Such times are uneven in any case, but to swap the day and the month would spread them.
-        return _from_times(min(seconds, key=np.nanmax)[rows], column)
-    options = [_from_times(times, column) for times in readings(column.dates.tolist())]
+        return _from_times(min(_seconds(column), key=np.nanmax)[rows], column)
+    options = [_from_times(times, column) for times in _seconds(column)]
     even = [option for option in options if not (option.warnings or option.uneven)] or options
     if len({option.dt for option in even}) == 1:
         return even[0]
     return Timing(None, "", [f"the dates in {column.name!r} are unclear, so give --dt"])
+
+
+def _seconds(column: Column) -> list[Array]:
+    """What its dates may stand for. Several signals may share them, and they are slow to parse."""
+    if column not in _parsed:
+        _parsed[column] = readings(column.dates.tolist())
+    return _parsed[column]
 
 
 def _unit_by_size(values: Array, name: str) -> tuple[float, list[str]]:
