@@ -57,6 +57,14 @@ def test_follows_a_plant_that_changes(seed, change):
     assert loop.score(*loop.run(loop.tuner()))[0] <= 1.5 * loop.reference()[0]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_an_unchanged_plant_is_not_tested_again_under_a_short_horizon(seed):
+    heater = Process((0.6,), tuple(lag_polynomial([28, 3.5])))
+    r = 50 - 10.0 * (np.arange(2400) // 240 % 2)
+    loop = Loop(heater, r, u0=0.0, y0=21.0, noise=0.1, horizon=10)
+    assert (loop.run(loop.tuner(), seed)[2][240:] == Trust.TRUSTED).all()
+
+
 def test_a_gain_that_changes_its_sign_is_reported():
     loop = replace(STEADY, change=(600, LAGS.scaled(-1)))
     assert loop.run(loop.tuner())[2][-1] == Trust.OUT_OF_REACH

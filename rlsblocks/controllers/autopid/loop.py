@@ -166,18 +166,17 @@ class PidTuning(Part):
     def review_experiment(self) -> None:
         """An experiment joins the older ones if it agrees with them, and else replaces them."""
         model = self.model
-        agrees = model.exists() and not model.contradicted()
-        if agrees:
-            model.pool()
         model.estimate()
+        differs = model.contradicted(1.0 / self.horizon) or model.contradicted(self.crossover)
+        if model.exists() and not differs:
+            model.pool()
+            model.estimate()
         self.design.tabulate(model, model.recent, model.trial[0])
         if self.design.relative_error(self.crossover) < _PRECISE:
             self.surprises = 0
             self.redesign()
         else:
-            self.surprises = 0 if agrees or not model.exists() else self.surprises + 1
-            if agrees:
-                model.accept()
+            self.surprises = self.surprises + 1 if differs else 0
         self.age = 0
         model.begin_experiment()
 

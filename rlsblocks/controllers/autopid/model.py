@@ -14,18 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlsblocks._checks import Array
-from rlsblocks.engine.factor import (
-    NEW_DIRECTION,
-    absorb,
-    along_pivot,
-    explained,
-    fade,
-    pivot_row,
-    solve,
-)
+from rlsblocks.engine.factor import NEW_DIRECTION, absorb, explained, pivot_row, solve
 from rlsblocks.engine.fit import count, freedom, include, squares
 from rlsblocks.engine.parts import Part
-from rlsblocks.engine.vectors import FAINTEST, LARGEST, add, clear, copy, dot, fill, scale
+from rlsblocks.engine.vectors import FAINTEST, LARGEST, add, clear, copy, dot, fill
 from rlsblocks.systems.laguerre import advance_filters
 
 Y_FILTERS, U_FILTERS = 3, 12
@@ -37,8 +29,8 @@ _POLE, _HIGH_PASS = 6.0, 2.0
 _CLOSEST_FIT = 2e-3
 # The prior's weight on the first filter, beside that of one sample; it grows along the filters.
 _PRIOR, _DECAY = 0.25, 1.5
-# An experiment contradicts a model that leaves so many times the squared errors of its own fit.
-_CONTRADICTION = 2.0
+# Two frequency responses disagree if discs of so many standard errors round them do not meet.
+_CONTRADICTION = 3.0
 # The share of the older experiments that is kept when a new one is added.
 _KEPT = 0.7
 _FEWEST_RESIDUALS = 8.0
@@ -78,22 +70,21 @@ class Model(Part):
         clear(self.recent)
         self.row[0], self.y_prior, self.u_prior = 1.0, 0.0, 0.0
 
-    def contradicted(self) -> bool:
-        """Whether the model in use explains the experiment much worse than its own fit does."""
-        loss = squares(self.recent)
-        for i in range(FIRST_A, SIZE):
-            miss = along_pivot(self.recent, i, self.theta[0]) - self.recent[i, SIZE]
-            loss += self.recent[i, i] * miss * miss
-        return loss > _CONTRADICTION * residual_variance(self.recent) * freedom(self.recent)
+    def contradicted(self, frequency: float) -> bool:
+        """Whether the experiment's response and the model's differ beyond their uncertainty."""
+        self.respond(self.accepted, self.theta[0], frequency)
+        x, y, deviation = self.real, self.imaginary, self.deviation
+        self.respond(self.recent, self.trial[0], frequency)
+        x, y = x - self.real, y - self.imaginary
+        return math.sqrt(x * x + y * y) / _CONTRADICTION - deviation > self.deviation
 
     def pool(self) -> None:
         """Add the older experiments to the present one."""
-        fade(self.accepted[:SIZE], _KEPT)
-        scale(self.accepted[SIZE], _KEPT)
-        add(self.recent[SIZE], self.accepted[SIZE], 1.0)
+        add(self.recent[SIZE], self.accepted[SIZE], _KEPT)
         for i in range(FIRST_A, SIZE):
             pivot_row(self.accepted, i, self.spare)
-            left = absorb(self.recent[:SIZE], self.spare, self.accepted[i, i], NEW_DIRECTION)
+            weight = _KEPT * self.accepted[i, i]
+            left = absorb(self.recent[:SIZE], self.spare, weight, NEW_DIRECTION)
             self.recent[SIZE, SIZE] += left * self.spare[SIZE] * self.spare[SIZE]
 
     def estimate(self) -> None:
