@@ -64,4 +64,4 @@ print(f"kp = {noisy.gains.kp:.0f}, and then {quiet.gains.kp:.0f}")  # kp = 7, an
 # %%
 again = rb.SelfTuningPID((0, 100), dt=5.0, gains=noisy.gains, setpoint_weight=noisy.setpoint_weight)
 y, u = loop(again)
-print(f"{5 * np.argmax(y > 39.5)} s to 39.5 °C; {again.status}")  # 170 s to 39.5 °C; trusted
+print(f"{5 * np.argmax(y > 39.5)} s to 39.5 °C; {again.status}")  # 305 s to 39.5 °C; trusted
